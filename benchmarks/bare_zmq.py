@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 import zmq
 
 import edgenode
-from edgenode.engines.api import resolve
+from edgenode.api.run import resolve
 from edgenode.engines.inline import make_nodes
-from edgenode.engines.session import Session
-from edgenode.node.launcher import run_unpreempted
-from edgenode.node.peers import ENVELOPE
-from edgenode.node.player import STEP, Player
+from edgenode.node.process.launcher import run_unpreempted
+from edgenode.node.process.lockstep import STEP, Player
+from edgenode.node.process.peers import ENVELOPE
+from edgenode.session.session import Session
 from protocol.codec import encode
 
 _BATCH = 128  # periods to a message, with two on their way: the engine's widest credit window

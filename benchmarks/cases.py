@@ -17,7 +17,7 @@ from benchmarks.bare_zmq import timed
 from benchmarks.dense_jal import dense_jal
 from benchmarks.dense_marl import dense_marl
 from controller.world import build_world
-from edgenode.engines.api import resolve
+from edgenode.api.run import resolve
 
 Action = Callable[[], object]
 

@@ -13,7 +13,7 @@ import numpy as np
 
 import edgenode
 from benchmarks.bursty_traces import MIXES, write_bursty_trace
-from edgenode.experiments.estimates import Estimate
+from edgenode.experiments.analysis.estimates import Estimate
 
 OURS = ("gossip", "gossip-bandit")
 RIVALS = ("lru", "s3fifo", "hash-lru", "hash-lfu")
@@ -23,7 +23,7 @@ CHANGE_AT, RECOVERY, WINDOW = 1500, 100, 200  # a period of ML-1M, then counts o
 Runs = Sequence[edgenode.Result]
 
 
-class Bench:
+class Options:
     def __init__(self, options: argparse.Namespace, scratch: Path) -> None:
         self.seeds, self.scratch = range(1, options.seeds + 1), scratch
         self.phones, self.traces, self.samples = options.phones, options.traces, options.samples
@@ -95,10 +95,10 @@ class Bench:
             show(f"{name}, against {best}", f"{change(runs, rivals[best], latency)}; {costs(runs)}")
 
     def d2d(self) -> None:
-        cell = {"nodes": self.phones, "topology.radius": 350 * math.sqrt(self.phones / 800)}
-        jal = self.runs("d2d", "jal", cell)
+        job = {"nodes": self.phones, "topology.radius": 350 * math.sqrt(self.phones / 800)}
+        jal = self.runs("d2d", "jal", job)
         for policy in ("gossip", "informed"):
-            show(f"{policy} against jal", change(self.runs("d2d", policy, cell), jal, latency))
+            show(f"{policy} against jal", change(self.runs("d2d", policy, job), jal, latency))
 
     def smallcell(self) -> None:
         bound, edge, ours = (self.runs("smallcell", name, {}) for name in ("informed", "mamab-edge", OURS[1]))
@@ -170,9 +170,9 @@ def main() -> None:
     parser.add_argument("--samples", type=Path, default=Path(), help="for unseen: libCacheSim's data folder")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(options, Path(scratch))
+        options = Options(options, Path(scratch))
         for section in options.sections:
-            getattr(bench, section)()
+            getattr(options, section)()
 
 
 if __name__ == "__main__":

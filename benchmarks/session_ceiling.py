@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from controller.world import World, build_world
-from edgenode.engines.api import resolve
+from edgenode.api.run import resolve
 from protocol.arrays import Floats, Ints
 
 FOLLOWERS = 40  # how many later requests of a user count as following an item

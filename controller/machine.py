@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.conditions import Conditions
 from controller.future import make_foresight
-from controller.metrics import Block, Collector, Digest, LatencyHistogram, Totals
+from controller.metrics import Collector, Digest, LatencyHistogram, ReportBlock, Totals
 from controller.replay import replay
 from controller.scenario.events import Event
 from controller.scenario.model import Scenario
@@ -134,7 +134,7 @@ class Controller:
     def collect(self) -> None:
         """Bring the collectors up to the last completed period."""
         if self._uncollected:
-            block = Block.of(self._uncollected, len(self.node_ids))
+            block = ReportBlock.of(self._uncollected, len(self.node_ids))
             self._uncollected = []
             for collector in self.collectors:
                 collector.add(block)

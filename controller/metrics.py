@@ -17,7 +17,7 @@ COUNT_COLUMNS = frozenset(
 )
 
 
-class Block(NamedTuple):
+class ReportBlock(NamedTuple):
     """Consecutive periods that every node has reported."""
 
     start: int
@@ -25,14 +25,14 @@ class Block(NamedTuple):
     counters: Floats  # [period, node, column]
 
     @classmethod
-    def of(cls, reports: Sequence[Report], nodes: int) -> "Block":
+    def of(cls, reports: Sequence[Report], nodes: int) -> "ReportBlock":
         values = chain.from_iterable(report.tally + report.costs for report in reports)
         counters = np.fromiter(values, np.float64, len(reports) * len(COLUMNS))
         return cls(reports[0].period, reports, counters.reshape(-1, nodes, len(COLUMNS)))
 
 
 class Collector:
-    def add(self, block: Block) -> None:
+    def add(self, block: ReportBlock) -> None:
         raise NotImplementedError
 
 
@@ -48,7 +48,7 @@ class Totals(Collector):
     def by_period(self) -> Floats:
         return self._by_period[: self.periods]
 
-    def add(self, block: Block) -> None:
+    def add(self, block: ReportBlock) -> None:
         # A running sum, unlike NumPy's pairwise one, rounds the same way however the periods are grouped.
         self.by_node = np.concatenate((self.by_node[None], block.counters)).cumsum(axis=0)[-1].copy()
         self.periods = block.start + len(block.counters)
@@ -64,7 +64,7 @@ class Digest(Collector):
     def __init__(self) -> None:
         self._parts = [hashlib.sha256() for _ in range(3)]
 
-    def add(self, block: Block) -> None:
+    def add(self, block: ReportBlock) -> None:
         held = [report.held for report in block.reports]
         self._parts[0].update(block.counters.astype("<f8", copy=False).tobytes())
         self._parts[1].update(np.fromiter(map(len, held), "<i4", len(held)).tobytes())
@@ -83,7 +83,7 @@ class LatencyHistogram(Collector):
         self._counts: Counter[int] = Counter()
         self._largest: dict[int, float] = {}
 
-    def add(self, block: Block) -> None:
+    def add(self, block: ReportBlock) -> None:
         latencies = np.sort(np.concatenate([report.latencies for report in block.reports]))
         bins = latencies.view(np.int64) >> self._DROPPED_BITS
         ends = np.flatnonzero(np.diff(bins, append=-1))

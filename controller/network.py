@@ -2,20 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import Field
 
 from controller.scenario.limits import MAX_LINKS
+from controller.scenario.outline import Outline
 from controller.scenario.section import FilePath, Section
 from controller.scenario.units import Rate, Units
 from controller.workload import Workload
 from protocol.arrays import Arrays
 from protocol.errors import InputError
 from protocol.messages import ORIGIN
-
-if TYPE_CHECKING:
-    from controller.scenario.model import Scenario
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,7 @@ class TopologySettings(Section):
     links: list[LinkSetting] = Field(default_factory=list)  # rates that differ from the kind's own
     rate_series: FilePath | None = None  # a CSV file of rates over time
 
-    def build(self, scenario: "Scenario", workload: Workload, units: Units) -> tuple[Network, Workload]:
+    def build(self, scenario: Outline, workload: Workload, units: Units) -> tuple[Network, Workload]:
         """The network, and the workload with what the radio adds to it: `access`, `reach`, home nodes."""
         raise NotImplementedError
 
@@ -66,10 +64,10 @@ class WiredSettings(TopologySettings):
     origin_rate: Rate = 1
     peer_rate: Rate = 5
 
-    def edges(self, scenario: "Scenario") -> Iterable[tuple[int, int]]:
+    def edges(self, scenario: Outline) -> Iterable[tuple[int, int]]:
         raise NotImplementedError
 
-    def build(self, scenario: "Scenario", workload: Workload, units: Units) -> tuple[Network, Workload]:
+    def build(self, scenario: Outline, workload: Workload, units: Units) -> tuple[Network, Workload]:
         origin_rate, peer_rate = units.rate(self.origin_rate), units.rate(self.peer_rate)
         rates = {(ORIGIN, node): origin_rate for node in range(1, scenario.nodes + 1)}
         for first, second in self.edges(scenario):

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.metrics import COLUMNS, COUNT_COLUMNS, Block, Collector
+from controller.metrics import COLUMNS, COUNT_COLUMNS, Collector, ReportBlock
 from controller.scenario.files import to_toml
 from controller.scenario.model import Scenario
 from protocol.arrays import Floats
@@ -103,7 +103,7 @@ class ResultsFolder(Collector):
         with writing(self._rows), self._rows.open("x", newline="") as rows:
             rows.write(",".join(["period", "node", *COLUMNS]) + "\n")
 
-    def add(self, block: Block) -> None:
+    def add(self, block: ReportBlock) -> None:
         text = "".join(
             [_ROW % (report.period, report.node, *report.tally, *report.costs) for report in block.reports]
         )

@@ -2,13 +2,11 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from controller.scenario.outline import Outline
 from controller.scenario.section import Section
 from protocol.arrays import Floats, Ints, Matrix
-
-if TYPE_CHECKING:
-    from controller.scenario.model import Scenario
 
 
 class RequestTable(NamedTuple):
@@ -63,5 +61,5 @@ class WorkloadSettings(Section):
 
     kind: str
 
-    def build(self, scenario: "Scenario") -> Workload:
+    def build(self, scenario: Outline) -> Workload:
         raise NotImplementedError

@@ -7,14 +7,14 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that a node process and `edgenode --help` import only what they need.
 _HOMES = {
-    "run": "edgenode.engines.api",
-    "train": "edgenode.engines.training",
+    "run": "edgenode.api.run",
+    "train": "edgenode.offline.training",
     "Result": "controller.results",
     "load_result": "controller.results",
-    "compare": "edgenode.experiments.compare",
-    "Comparison": "edgenode.experiments.comparison",
-    "check_policy": "edgenode.experiments.conformance",
-    "CachingEnv": "edgenode.experiments.environment",
+    "compare": "edgenode.experiments.commands.compare",
+    "Comparison": "edgenode.experiments.commands.comparison",
+    "check_policy": "edgenode.api.conformance",
+    "CachingEnv": "edgenode.api.environment",
     "Policy": "edgenode.policies.base",
     "ReplacingPolicy": "edgenode.policies.replacing",
     "Knapsack": "edgenode.policies.knapsack",
@@ -27,12 +27,12 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from controller.results import Result, load_result
-    from edgenode.engines.api import run
-    from edgenode.engines.training import train
-    from edgenode.experiments.compare import compare
-    from edgenode.experiments.comparison import Comparison
-    from edgenode.experiments.conformance import check_policy
-    from edgenode.experiments.environment import CachingEnv as CachingEnv
+    from edgenode.api.conformance import check_policy
+    from edgenode.api.environment import CachingEnv as CachingEnv
+    from edgenode.api.run import run
+    from edgenode.experiments.commands.compare import compare
+    from edgenode.experiments.commands.comparison import Comparison
+    from edgenode.offline.training import train
     from edgenode.policies.base import Policy
     from edgenode.policies.knapsack import Knapsack
     from edgenode.policies.replacing import ReplacingPolicy

@@ -16,6 +16,8 @@ VERSION = 1
 LARGEST_MESSAGE = 256 * 2**20
 _LONGEST_LIST = 2**16
 _list = exactly(list)
+# Version 1 of the protocol knows these three by other names.
+_WIRE_NAMES = {"PeerStatus": "Reach", "WorkBatch": "Works", "SnapshotReply": "Sight"}
 
 
 class VersionError(ProtocolError):
@@ -31,7 +33,7 @@ class OversizedError(ProtocolError):
 
 
 def encode(message: tuple[Any, ...]) -> bytes:
-    name = type(message).__name__
+    name = _wire_name(type(message))
     try:
         data: bytes = msgpack.packb((VERSION, name, _FIELDS[name].pack(message)), default=_number)
     except (TypeError, ValueError, OverflowError) as error:
@@ -57,6 +59,10 @@ def decode(data: bytes) -> Any:
         return _FIELDS[name].unpack(fields)
     except (TypeError, ValueError, OverflowError, msgpack.UnpackException) as error:
         raise ProtocolError(f"not a valid message: {error}") from None
+
+
+def _wire_name(kind: type) -> str:
+    return _WIRE_NAMES.get(kind.__name__, kind.__name__)
 
 
 def _number(value: Any) -> Any:
@@ -100,9 +106,9 @@ def _field(hint: Any) -> Field:
 
 
 KINDS: dict[str, Any] = {
-    name: kind
+    _wire_name(kind): kind
     for module in (messages, control)
-    for name, kind in vars(module).items()
+    for kind in vars(module).values()
     if isinstance(kind, type) and issubclass(kind, tuple)
 }
 _FIELDS = {name: _record(kind) for name, kind in KINDS.items()}

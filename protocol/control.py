@@ -45,7 +45,7 @@ class Neighbour(NamedTuple):
     from_period: int  # in earlier periods, neither wait for the peer nor send to it
 
 
-class Reach(NamedTuple):
+class PeerStatus(NamedTuple):
     """Node to controller: a subscription has begun to deliver, or has broken."""
 
     peer: int
@@ -53,7 +53,7 @@ class Reach(NamedTuple):
     works: bool
 
 
-class Works(NamedTuple):
+class WorkBatch(NamedTuple):
     """Controller to node: consecutive periods."""
 
     works: list[Work]
@@ -100,7 +100,7 @@ class Watch(NamedTuple):
     """Operator to controller: a request for the next snapshot."""
 
 
-class Sight(NamedTuple):
+class SnapshotReply(NamedTuple):
     """Controller to operator."""
 
     snapshot: str  # JSON

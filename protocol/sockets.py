@@ -153,8 +153,3 @@ def allow_many_connections() -> None:
                 if 0 <= soft < wanted:
                     resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
                 return
-
-
-def printable(text: str, longest: int = 500) -> str:
-    """Text from the network must not steer a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:longest])

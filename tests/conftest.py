@@ -1,3 +1,4 @@
+import contextlib
 import os
 import signal
 import subprocess
@@ -58,3 +59,21 @@ def installed(tmp_path_factory):
     packages = next((folder / "env" / "lib").glob("python*/site-packages"))
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     return python.parent
+
+
+@pytest.fixture
+def lab(tmp_path, monkeypatch):
+    from tests.server.harness import Lab  # after the thread variables are set
+
+    for name in ("CONTROLLER", "BIND", "ADVERTISE", "KEY"):
+        monkeypatch.delenv(f"EDGENODE_{name}", raising=False)
+    with contextlib.closing(Lab(tmp_path)) as lab:
+        yield lab
+
+
+@pytest.fixture
+def key(tmp_path):
+    from protocol.keys import write_key
+
+    write_key(tmp_path / "cluster.key")
+    return tmp_path / "cluster.key"

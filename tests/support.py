@@ -2,11 +2,14 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import edgenode
-from edgenode.engines.api import found_class, resolve
+from edgenode.api.run import found_class, resolve
 from edgenode.engines.inline import make_nodes, play_period
-from edgenode.engines.session import Session
+from edgenode.session.session import Session
+
+FIXTURES = Path(__file__).parent / "fixtures/format-1"
 
 
 def small(**changes):

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from protocol.control import Neighbour, Reach
+from protocol.control import Neighbour, PeerStatus
 
 Ends = tuple[int, int]
 
@@ -59,14 +59,14 @@ class Wiring:
         for node, peer in (ends, ends[::-1]):
             self._send(node, Neighbour(peer, attempt.number, self.addresses[peer], self._dispatched()))
 
-    def hear(self, node: int, reach: Reach, now: float) -> bool:
+    def hear(self, node: int, status: PeerStatus, now: float) -> bool:
         """Returns whether the link has thereby begun, or ceased, to work."""
-        ends = ends_of(node, reach.peer)
+        ends = ends_of(node, status.peer)
         attempt = self._attempts.get(ends)
-        if attempt is None or attempt.number != reach.attempt:
+        if attempt is None or attempt.number != status.attempt:
             return False
         worked = len(attempt.hearing) == 2
-        if not reach.works:
+        if not status.works:
             self.introduce(ends, now)
             return worked
         attempt.hearing.add(node)

@@ -10,11 +10,12 @@ from xml.etree.ElementTree import ParseError
 from controller.scenario.limits import MAX_LINKS
 from controller.scenario.units import check_rate
 from controller.traces.layout import SPACES, Layout, find_header, meaning, splittings
-from controller.traces.quoting import listed, printable, quoted
+from controller.traces.quoting import listed, quoted
 from controller.traces.records import LINK_COLUMNS, records
 from controller.traces.sources import find_source
 from controller.traces.text import TextFile
 from protocol.errors import InputError
+from protocol.text import printable
 
 _LARGEST_GRAPHML = 200 * 10**6
 _DECLARATION = re.compile(r"\s*<\?xml[^>]*\?>")

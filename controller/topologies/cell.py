@@ -7,7 +7,7 @@ from pydantic import Field
 
 from controller.network import Network, TopologySettings
 from controller.scenario.limits import MAX_LINKS
-from controller.scenario.model import Scenario
+from controller.scenario.outline import Outline
 from controller.scenario.units import Units
 from controller.topologies import _radio as radio
 from controller.topologies._radio import Positive
@@ -33,7 +33,7 @@ class Settings(TopologySettings):
     min_distance: Positive = 1  # a shorter path loses as much as one of this length
     noise_dbm_per_hz: Annotated[float, Field(ge=-300, le=100)] = -174
 
-    def build(self, scenario: Scenario, workload: Workload, units: Units) -> tuple[Network, Workload]:
+    def build(self, scenario: Outline, workload: Workload, units: Units) -> tuple[Network, Workload]:
         phones = scenario.nodes
         positions = radio.points_in_disc(stream(scenario.seed, "placement"), phones, self.radius)
         station_band = self.station_bandwidth * self.station_reuse / phones

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from controller.network import Network, TopologySettings
-from controller.scenario.model import Scenario
+from controller.scenario.outline import Outline
 from controller.scenario.units import Units
 from controller.topologies import _radio as radio
 from controller.topologies._radio import Positive
@@ -35,7 +35,7 @@ class Settings(TopologySettings):
     origin_factor: Annotated[float, Field(gt=1, le=1e6)] = 3
     moving: Annotated[float, Field(ge=0, le=1)] = 0  # the chance that a user jumps elsewhere after a period
 
-    def build(self, scenario: Scenario, workload: Workload, units: Units) -> tuple[Network, Workload]:
+    def build(self, scenario: Outline, workload: Workload, units: Units) -> tuple[Network, Workload]:
         if self.links:
             raise InputError("topology.links: here each user's distance sets its rates, so links have none")
         if getattr(scenario.workload, "moving", 0):
@@ -59,7 +59,7 @@ class Settings(TopologySettings):
 class _Area:
     """Where the stations stand and the users begin."""
 
-    def __init__(self, settings: Settings, scenario: Scenario, workload: Workload, units: Units) -> None:
+    def __init__(self, settings: Settings, scenario: Outline, workload: Workload, units: Units) -> None:
         self.settings, self.seed, self.workload, self.units = settings, scenario.seed, workload, units
         self.stations = self._scatter(stream(self.seed, "stations"), scenario.nodes)
         self.users = self._scatter(stream(self.seed, "users"), workload.users)

@@ -3,22 +3,23 @@
 from dataclasses import replace
 
 from controller.network import Network, WiredSettings
-from controller.scenario.model import Scenario
+from controller.scenario.outline import Outline
 from controller.scenario.section import FilePath
 from controller.scenario.units import Units
 from controller.topologies._graph_files import read_graph
 from controller.topologies._isolation import noting_isolation
 from controller.traces.ids import natural_order
-from controller.traces.quoting import counted, listed, printable
+from controller.traces.quoting import listed
 from controller.workload import Workload
 from protocol.errors import InputError
 from protocol.messages import ORIGIN
+from protocol.text import counted, printable
 
 
 class Settings(WiredSettings):
     path: FilePath
 
-    def build(self, scenario: Scenario, workload: Workload, units: Units) -> tuple[Network, Workload]:
+    def build(self, scenario: Outline, workload: Workload, units: Units) -> tuple[Network, Workload]:
         labels, edges = read_graph(self.path)
         ids = self._ids(labels, scenario.nodes)
         given: dict[tuple[int, int], float] = {}

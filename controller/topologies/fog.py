@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from controller.network import Network, WiredSettings
-from controller.scenario.model import Scenario
+from controller.scenario.outline import Outline
 from controller.scenario.units import Rate, Units
 from controller.topologies import _radio as radio
 from controller.topologies._radio import Positive
@@ -47,14 +47,14 @@ class Settings(WiredSettings):
                 raise ValueError(f"must be symmetric, but nodes {first + 1} and {second + 1} disagree")
         return matrix
 
-    def edges(self, scenario: Scenario) -> Iterable[tuple[int, int]]:
+    def edges(self, scenario: Outline) -> Iterable[tuple[int, int]]:
         matrix = self.connectivity
         if matrix is not None and len(matrix) != scenario.nodes:
             raise InputError(f"topology.connectivity has {len(matrix)} rows, and nodes is {scenario.nodes}")
         pairs = itertools.combinations(range(1, scenario.nodes + 1), 2) if self.cooperation else ()
         return ((first, second) for first, second in pairs if matrix is None or matrix[first - 1][second - 1])
 
-    def build(self, scenario: Scenario, workload: Workload, units: Units) -> tuple[Network, Workload]:
+    def build(self, scenario: Outline, workload: Workload, units: Units) -> tuple[Network, Workload]:
         network, _ = super().build(scenario, workload, units)
         offsets = radio.points_in_disc(stream(scenario.seed, "placement"), workload.users, self.radius)
         gain = radio.path_gain(np.hypot(*offsets.T), self.path_loss_exponent, self.path_loss_constant)

@@ -7,13 +7,13 @@ from typing import Annotated
 from pydantic import Field
 
 from controller.network import WiredSettings
-from controller.scenario.model import Scenario
+from controller.scenario.outline import Outline
 
 
 class Settings(WiredSettings):
     columns: Annotated[int, Field(ge=1)] | None = None  # by default, as near a square as can be
 
-    def edges(self, scenario: Scenario) -> Iterable[tuple[int, int]]:
+    def edges(self, scenario: Outline) -> Iterable[tuple[int, int]]:
         nodes = scenario.nodes
         columns = self.columns or math.ceil(math.sqrt(nodes))
         across = [(node, node + 1) for node in range(1, nodes) if node % columns]

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 
 from controller.network import WiredSettings
-from controller.scenario.model import Scenario
+from controller.scenario.outline import Outline
 
 
 class Settings(WiredSettings):
-    def edges(self, scenario: Scenario) -> Iterable[tuple[int, int]]:
+    def edges(self, scenario: Outline) -> Iterable[tuple[int, int]]:
         nodes = scenario.nodes
         return [(node, node % nodes + 1) for node in range(1, nodes + 1) if nodes > 1]

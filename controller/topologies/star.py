@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from controller.network import WiredSettings
-from controller.scenario.model import Scenario
+from controller.scenario.outline import Outline
 
 
 class Settings(WiredSettings):
-    def edges(self, scenario: Scenario) -> Iterable[tuple[int, int]]:
+    def edges(self, scenario: Outline) -> Iterable[tuple[int, int]]:
         return [(1, node) for node in range(2, scenario.nodes + 1)]

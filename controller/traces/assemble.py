@@ -10,7 +10,6 @@ from controller.traces import movielens
 from controller.traces.columns import RATINGS
 from controller.traces.ids import natural_order
 from controller.traces.numbers import AmbiguousError
-from controller.traces.quoting import counted, printable
 from controller.traces.reader import SKIP_HINT, Reader, too_many_nodes
 from controller.traces.settings import TraceSettings
 from controller.traces.sources import RATINGS_FILES, Source
@@ -19,6 +18,7 @@ from controller.traces.times import PER_SECOND, YEAR, epoch_unit, spoken, strays
 from controller.traces.trace import Codes, Profiles, Trace
 from protocol.arrays import Floats, Ints
 from protocol.errors import InputError
+from protocol.text import counted, printable
 
 
 def read_trace(source: Source, users_file: Source | None, settings: TraceSettings) -> Trace:

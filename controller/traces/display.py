@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from controller.live import wording
-from controller.live.charts import Glyphs, sparkline
-from controller.traces.quoting import counted, printable, quoted
+from controller.dashboard import wording
+from controller.dashboard.charts import Glyphs, sparkline
+from controller.traces.quoting import quoted
 from controller.traces.times import spoken
+from protocol.text import counted, printable
 
 _LABEL_WIDTH = 12
 _CURVE_HEIGHT = 8

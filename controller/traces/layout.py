@@ -1,4 +1,4 @@
-"""Works out how a table is laid out: its separator, its header, and what each column means."""
+"""WorkBatch out how a table is laid out: its separator, its header, and what each column means."""
 
 import collections
 import csv

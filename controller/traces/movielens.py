@@ -6,13 +6,13 @@ import numpy as np
 
 from controller.traces.ids import Keys
 from controller.traces.layout import COMMENT, Layout, splittings
-from controller.traces.quoting import counted
 from controller.traces.rows import table_rows
 from controller.traces.sources import Source
 from controller.traces.text import TextFile
 from controller.traces.trace import NO_ZIP, Profiles
 from protocol.arrays import Ints
 from protocol.errors import InputError
+from protocol.text import counted
 
 LARGEST_DENSE_ID = 3952  # of 1M. Later editions leave most ids unused.
 _USERS_COLUMNS = {

@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 
+from protocol.text import printable
+
 _LONGEST = 60
-
-
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
 
 
 def quoted(text: str) -> str:
@@ -15,7 +13,3 @@ def quoted(text: str) -> str:
 
 def listed(texts: Sequence[str], most: int = 8) -> str:
     return ", ".join(map(quoted, texts[:most])) + (", ..." if len(texts) > most else "")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from controller.scenario.units import check_rate
 from controller.traces.layout import COMMENT, Layout, Vocabulary
 from controller.traces.numbers import AmbiguousError, decimal_mark, number, usual_mark
-from controller.traces.quoting import printable, quoted
+from controller.traces.quoting import quoted
 from controller.traces.rows import table_rows
 from controller.traces.text import TextFile, is_blank
 from protocol.errors import InputError
+from protocol.text import printable
 
 LINK_COLUMNS: Vocabulary = {
     "source": ("from src node1 nodea",),

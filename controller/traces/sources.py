@@ -13,8 +13,9 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from controller.traces.limits import ANY_RATIO_BYTES, MAX_PACKING_RATIO, MAX_UNPACKED_BYTES
-from controller.traces.quoting import listed, printable
+from controller.traces.quoting import listed
 from protocol.errors import InputError
+from protocol.text import printable
 
 RATINGS_FILES = ("u.data", "ratings.dat", "ratings.csv")
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}

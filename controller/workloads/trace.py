@@ -5,29 +5,30 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from controller.scenario.limits import MAX_PERIODS
-from controller.scenario.model import Scenario
+from controller.scenario.outline import Outline
 from controller.scenario.units import seconds
 from controller.traces.ids import BLANK, spread
 from controller.traces.load import load_trace
-from controller.traces.quoting import counted, listed
+from controller.traces.quoting import listed
 from controller.traces.settings import TraceSettings
 from controller.traces.synthetic import synthetic_trace
 from controller.traces.trace import NO_ZIP, Trace
 from controller.workload import RequestTable, Workload, WorkloadSettings
 from protocol.arrays import Ints
 from protocol.errors import InputError
+from protocol.text import counted
 
 _REQUESTS_PER_TABLE = 100_000
 _PERIODS_PER_TABLE = 5000
 
 
 class Settings(WorkloadSettings):
-    def build(self, scenario: Scenario) -> Workload:
+    def build(self, scenario: Outline) -> Workload:
         return Replay(scenario).workload()
 
 
 class Replay:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Outline) -> None:
         self.settings = settings = scenario.trace
         self.nodes = scenario.nodes
         trace = synthetic_trace(scenario.seed) if settings.source is None else load_trace(settings)

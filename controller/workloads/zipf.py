@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from controller.scenario.limits import MAX_ITEMS
-from controller.scenario.model import Scenario
+from controller.scenario.outline import Outline
 from controller.workload import Demand, RequestTable, Workload, WorkloadSettings
 from controller.workloads._sampler import Sampler
 from protocol.arrays import Ints
@@ -54,7 +54,7 @@ class Settings(WorkloadSettings):
             raise ValueError("requests_per_period must be whole unless arrivals = 'poisson'")
         return self
 
-    def build(self, scenario: Scenario) -> Workload:
+    def build(self, scenario: Outline) -> Workload:
         audience = _Audience(self, scenario)
         sizes = stream(scenario.seed, "sizes").integers(self.min_size, self.max_size + 1, self.items)
         law = "Mandelbrot-Zipf" if self.plateau else "Zipf"
@@ -73,7 +73,7 @@ class Settings(WorkloadSettings):
 class _Audience:
     """The users, with their homes and tastes at the start."""
 
-    def __init__(self, settings: Settings, scenario: Scenario) -> None:
+    def __init__(self, settings: Settings, scenario: Outline) -> None:
         self.settings, self.seed, self.nodes = settings, scenario.seed, scenario.nodes
         self.periods = scenario.periods or _DEFAULT_PERIODS
         self.users = settings.users or settings.users_per_node * self.nodes

@@ -48,10 +48,10 @@ def controller(
 ) -> None:
     """Run a scenario on nodes that `edgenode start` provides."""
     from controller.scenario.files import parse_assignments
-    from edgenode.cli.conduct import conduct
-    from edgenode.engines.api import resolve
-    from edgenode.engines.server import Listener, Server
-    from edgenode.engines.session import Session
+    from edgenode.api.run import resolve
+    from edgenode.cli.session import run_session
+    from edgenode.server.server import Listener, Server
+    from edgenode.session.session import Session
     from protocol.keys import Security
 
     if math.isnan(wait) or wait <= 0:
@@ -73,7 +73,9 @@ def controller(
             session.notice(f"listening at {address}")
             Server(session, listener, wait).drive()
 
-        conduct(resolved, "processes", drive, pace=pace, out=out, as_json=as_json, mqtt=mqtt, record=record)
+        run_session(
+            resolved, "processes", drive, pace=pace, out=out, as_json=as_json, mqtt=mqtt, record=record
+        )
 
 
 def start(
@@ -107,7 +109,7 @@ def start(
     ] = None,
 ) -> None:
     """Be one node, for run after run."""
-    from edgenode.node.runtime import NodeOptions, run_node
+    from edgenode.node.process.runtime import NodeOptions, run_node
     from edgenode.policies.plugins import find_policy
     from protocol.keys import Security
     from protocol.sockets import allow_many_connections
@@ -161,7 +163,7 @@ def link(
     insecure: Insecure = False,
 ) -> None:
     """Change a link of a running cluster."""
-    from edgenode.engines.operator import inject
+    from edgenode.server.admin_client import inject
 
     if (rate is not None) + down + up != 1:
         raise InputError("give one of --rate, --down and --up")

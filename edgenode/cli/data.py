@@ -23,11 +23,11 @@ def info(
     as_json: options.AsJson = False,
 ) -> None:
     """Show how a trace is understood, and its popularity curve."""
-    from controller.live.charts import ASCII, BLOCKS
+    from controller.dashboard.charts import ASCII, BLOCKS
     from controller.scenario.files import parse_assignments
     from controller.traces.display import describe
     from controller.traces.facts import trace_facts
-    from edgenode.engines.api import resolve
+    from edgenode.api.run import resolve
 
     facts = trace_facts(resolve("mec", parse_assignments(assignments or ()), trace=trace, nodes=nodes))
     if as_json:

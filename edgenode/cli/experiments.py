@@ -11,7 +11,7 @@ import typer
 from edgenode.cli import options
 
 if TYPE_CHECKING:
-    from edgenode.experiments.records import Experiment
+    from edgenode.experiments.reporting.records import Experiment
     from edgenode.experiments.running.runner import Runner
 
 Policies = Annotated[
@@ -61,8 +61,8 @@ def compare(
     """Compare policies on the same requests, with intervals, paired differences and regret."""
     from controller.results import fresh_folder
     from controller.scenario.files import parse_assignments
-    from edgenode.experiments.compare import run_comparison
-    from edgenode.experiments.setting import Setting, split_policies
+    from edgenode.experiments.commands.compare import run_comparison
+    from edgenode.experiments.design.setting import Setting, split_policies
 
     keys = parse_assignments(assignments or ())
     comparison, folder = run_comparison(
@@ -98,10 +98,10 @@ def sweep(
 ) -> None:
     """Run every combination of some keys' values, and write one CSV row for each run."""
     from controller.scenario.files import parse_assignments
-    from edgenode.experiments.folder import standing_folder
-    from edgenode.experiments.grid import add_axis, parse_axes
-    from edgenode.experiments.setting import POLICY, Setting, split_policies
-    from edgenode.experiments.sweep import run_sweep
+    from edgenode.experiments.commands.sweep import run_sweep
+    from edgenode.experiments.design.grid import add_axis, parse_axes
+    from edgenode.experiments.design.setting import POLICY, Setting, split_policies
+    from edgenode.experiments.reporting.folder import standing_folder
 
     axes, keys = parse_axes(vary or ()), parse_assignments(assignments or ())
     if policies:
@@ -136,15 +136,15 @@ def reproduce(
 ) -> None:
     """Draw a paper's figures, and set each of its claims beside what is measured here."""
     from controller.scenario.files import parse_assignments
-    from edgenode.experiments import reproduce as reproducing
-    from edgenode.experiments.bench import Bench
-    from edgenode.experiments.folder import standing_folder
-    from edgenode.experiments.report import write_report
+    from edgenode.experiments.commands import reproduce as reproducing
+    from edgenode.experiments.commands.report import write_report
+    from edgenode.experiments.papers.paper import Options
+    from edgenode.experiments.reporting.folder import standing_folder
 
     keys = parse_assignments(assignments or ())
     folder = out or standing_folder("reproduce", paper + "-quick" * quick, [trace, keys, seeds])
-    bench = Bench(folder, quick, trace, seeds, keys, progress=True)
-    record = reproducing.reproduce(paper, bench, _runner(workers, scheduler))
+    chosen = Options(folder, quick, trace, seeds, keys, progress=True)
+    record = reproducing.reproduce(paper, chosen, _runner(workers, scheduler))
     _conclude(record, folder, as_json, write_report(folder)[0] if record.summaries else None)
 
 
@@ -154,7 +154,7 @@ def report(
     ],
 ) -> None:
     """Write one HTML page of a results folder, with its figures also as PNG and PDF."""
-    from edgenode.experiments.report import write_report
+    from edgenode.experiments.commands.report import write_report
 
     for path in write_report(folder):
         print(path)
@@ -171,7 +171,7 @@ def _runner(
 
 def _conclude(record: "Experiment", folder: Path, as_json: bool, page: Path | None = None) -> None:
     from edgenode.cli.main import INTERRUPTED
-    from edgenode.experiments.reporting.tables import printable
+    from protocol.text import printable
 
     if as_json:
         print(record.json_text(), end="")

@@ -10,6 +10,7 @@ import typer
 
 import edgenode
 from protocol.errors import EdgenodeError, InputError
+from protocol.text import printable
 
 INTERRUPTED = 130
 # Each has a `register(app)`. This is the order of `--help`.
@@ -53,7 +54,7 @@ def main() -> None:
         build_app()(prog_name="edgenode")
     except EdgenodeError as error:
         # An error may quote a file or a peer, whose text must not steer the terminal.
-        text = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(error))
+        text = "\n".join(map(printable, str(error).split("\n")))
         print(f"edgenode: {text}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except MemoryError:

@@ -28,8 +28,9 @@ def run(
 ) -> None:
     """Run a scenario on this machine."""
     from controller.scenario.files import parse_assignments
-    from edgenode.cli.conduct import conduct
-    from edgenode.engines.api import engine_named, resolve
+    from edgenode.api.run import resolve
+    from edgenode.cli.session import run_session
+    from edgenode.engines.registry import engine_named
 
     drive = engine_named(engine)
     if engine == "processes":
@@ -47,7 +48,7 @@ def run(
         periods=periods,
         seed=seed,
     )
-    conduct(resolved, engine, drive, pace=pace, out=out, as_json=as_json, mqtt=mqtt, record=record)
+    run_session(resolved, engine, drive, pace=pace, out=out, as_json=as_json, mqtt=mqtt, record=record)
 
 
 def register(app: typer.Typer) -> None:

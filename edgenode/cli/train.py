@@ -34,7 +34,7 @@ def train(
 ) -> None:
     """Train a policy offline, from a log alone."""
     from controller.scenario.files import parse_assignments
-    from edgenode.engines import training
+    from edgenode.offline import training
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the unfinished file is removed
     keys = parse_assignments(assignments or ())

@@ -15,7 +15,7 @@ from protocol.addresses import DEFAULT_CONTROLLER
 from protocol.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from controller.live.snapshot import Snapshot
+    from controller.monitoring.snapshot import Snapshot
 
 _SECONDS_BETWEEN_TRIES = 1.0
 
@@ -36,7 +36,7 @@ def watch(
     ] = False,
 ) -> None:
     """Show the dashboard of a run in another terminal or on another machine."""
-    from controller.live.watching import show_runs
+    from controller.dashboard.watching import show_runs
 
     if controller is not None and mqtt is not None:
         raise InputError("give --controller or --mqtt, not both")
@@ -46,7 +46,7 @@ def watch(
     if mqtt is None:
         news = _from_controller(controller or DEFAULT_CONTROLLER, key, insecure, follow)
     else:
-        from controller.live.subscriber import Subscriber
+        from controller.telemetry.subscriber import Subscriber
 
         news = Subscriber(mqtt).news(patient=follow)
     try:
@@ -61,7 +61,7 @@ def watch(
 def _from_controller(
     address: str, key: Path | None, insecure: bool, patient: bool
 ) -> Generator["Snapshot | str", None, None]:
-    from edgenode.engines.operator import snapshots
+    from edgenode.server.admin_client import snapshots
 
     while True:
         try:

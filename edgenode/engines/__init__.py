@@ -1,1 +1,1 @@
-"""Where controller and nodes meet: in one process, or over ZeroMQ."""
+"""The engines, which move a session's messages and its time."""

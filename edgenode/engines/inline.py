@@ -6,9 +6,9 @@ import time
 from collections.abc import Iterator, Sequence
 
 from controller.machine import Controller
-from edgenode.engines.session import Session
 from edgenode.node.machine import Inbox, Node, Outbox
 from edgenode.policies.base import Policy
+from edgenode.session.session import Session
 from protocol.errors import RunError
 from protocol.messages import Report, Work
 

@@ -10,9 +10,9 @@ import sys
 import threading
 from collections.abc import Iterator
 
-from edgenode.engines.server import Listener, Server
-from edgenode.engines.session import Session
 from edgenode.policies.registry import BUILT_IN, built_in
+from edgenode.server.server import Listener, Server
+from edgenode.session.session import Session
 from protocol.addresses import CONTROLLER_PORT, LOOPBACK, Address
 from protocol.errors import InputError, RunError
 from protocol.keys import Security
@@ -72,7 +72,7 @@ def _launched(session: Session, controller: Address, ticket: str) -> Iterator[li
     ended: list[str] = []
     # In a group of its own, so that Ctrl-C reaches the controller alone and the run stops in good order.
     launcher = subprocess.Popen(
-        [sys.executable, "-P", "-m", "edgenode.node.launcher"],
+        [sys.executable, "-P", "-m", "edgenode.node.process.launcher"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=environment,

@@ -46,7 +46,7 @@ def unpack_checkpoint(data: bytes, setup: Setup) -> tuple[int, Any]:
         raise CheckpointError("it is damaged") from None
 
 
-class Memory:
+class Checkpoints:
     """Outlives each connection to a controller. `tell` reaches the people at both ends."""
 
     def __init__(self, node: int, folder: Path | None) -> None:

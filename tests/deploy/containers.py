@@ -15,7 +15,7 @@ from pathlib import Path
 
 import yaml
 
-from tests.live.support import program
+from tests.controller.monitoring.support import program
 
 ROOT = Path(__file__).parent.parent.parent
 _SYSTEM = ("/usr", "/bin", "/sbin", "/lib", "/lib64", sys.base_prefix, sys.prefix)

@@ -5,8 +5,8 @@ import tomllib
 import pytest
 
 from edgenode.cli.compose import compose_file
+from tests.controller.monitoring.support import program
 from tests.deploy.containers import ROOT, resolved
-from tests.live.support import program
 from tests.support import command
 
 

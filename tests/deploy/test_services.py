@@ -8,8 +8,8 @@ import pytest
 
 import edgenode
 from edgenode.cli.compose import compose_file
+from tests.controller.monitoring.support import until
 from tests.deploy.containers import ROOT, Containers, resolved, why_not
-from tests.live.support import until
 
 pytestmark = pytest.mark.skipif(why_not() is not None, reason=str(why_not()))
 PERSON = 1234  # owns the checkout, and is not the containers' default user

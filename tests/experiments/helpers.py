@@ -2,10 +2,10 @@ import csv
 
 import tomli_w
 
-from edgenode.experiments.grid import parse_axes
+from edgenode.experiments.commands.sweep import run_sweep
+from edgenode.experiments.design.grid import parse_axes
+from edgenode.experiments.design.setting import Setting
 from edgenode.experiments.running.runner import Runner
-from edgenode.experiments.setting import Setting
-from edgenode.experiments.sweep import run_sweep
 from tests.support import small
 
 # Holds `held` items from FIRST on. `fate` makes it misbehave, and the file `table` overrides FIRST.
@@ -72,5 +72,5 @@ def rows_of(folder):
         return list(csv.DictReader(file))
 
 
-def cell_files(folder):
+def job_files(folder):
     return {path.name: path.stat().st_ino for path in (folder / "cells").glob("*.npz")}

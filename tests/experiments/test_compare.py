@@ -5,7 +5,7 @@ from scipy import stats
 
 import edgenode
 from controller.scenario.files import load_scenario
-from edgenode.experiments.compare import compare, default_bound
+from edgenode.experiments.commands.compare import compare, default_bound
 from tests.experiments.helpers import rows_of, write_plugin, write_scenario
 from tests.support import command, run_inline, small
 

@@ -1,19 +1,18 @@
 import json
 import shutil
 from html.parser import HTMLParser
-from pathlib import Path
 
 import pytest
 
 import edgenode
-from edgenode.experiments.report import load_experiment, write_report
+from edgenode.experiments.commands.report import load_experiment, write_report
 from edgenode.experiments.reporting import page
 from edgenode.experiments.reporting.tables import Table
 from edgenode.experiments.running.store import Store
 from tests.experiments.helpers import sweep
-from tests.support import run_inline, small
+from tests.support import FIXTURES, run_inline, small
 
-STORED = Path(__file__).parents[1] / "fixtures" / "format-1"
+STORED = FIXTURES
 HOSTILE = '<script>alert("$\\x$")</script>[red]\x1b[2J'
 
 

@@ -5,10 +5,10 @@ import pytest
 
 import edgenode
 from edgenode.experiments import papers
-from edgenode.experiments.bench import Bench
-from edgenode.experiments.reproduce import reproduce
+from edgenode.experiments.commands.reproduce import reproduce
+from edgenode.experiments.papers.paper import Options
 from edgenode.experiments.running.runner import Runner
-from tests.experiments.helpers import cell_files, rows_of, write_plugin, write_scenario, write_trace
+from tests.experiments.helpers import job_files, rows_of, write_plugin, write_scenario, write_trace
 from tests.support import command, run_inline
 
 PAPER = """
@@ -16,17 +16,17 @@ from edgenode.experiments.papers import *
 
 STEPS = []
 
-def plan(bench):
+def plan(options):
     def train(arm, seed):
         def work(folder):
             STEPS.append(seed)
             (folder / "model").write_text(str(seed))
             return {{"loss": [3, 2]}}
-        folder, data = bench.once("train", [bench.scenario(lru, seed)], work)
+        folder, data = options.once("train", [options.scenario(lru, seed)], work)
         assert data == {{"loss": [3, 2]}}
         return {{"policy.table": str(folder / "model")}}
 
-    base = Arm({scenario!r}, seeds=2, defaults={{"periods": 10}} if bench.quick else {{}})
+    base = Arm({scenario!r}, seeds=2, defaults={{"periods": 10}} if options.quick else {{}})
     lru, random = base.using("lru"), base.using("random")
     trained = base.using({plugin!r}, "Trained").at({{}}, prepare=train)
     panels = [
@@ -46,16 +46,16 @@ def toy(tmp_path, monkeypatch):
     (tmp_path / "papers").mkdir()
     (tmp_path / "papers" / "toy_paper.py").write_text(text)
     monkeypatch.setattr(papers, "__path__", [*papers.__path__, str(tmp_path / "papers")])
-    yield lambda **options: reproduce("toy-paper", Bench(tmp_path / "out", **options), Runner(workers=0))
+    yield lambda **options: reproduce("toy-paper", Options(tmp_path / "out", **options), Runner(workers=0))
     sys.modules.pop("edgenode.experiments.papers.toy_paper", None)
 
 
 def test_shared_runs_and_steps_are_done_once(toy, tmp_path):
     first = toy()
-    files = cell_files(tmp_path / "out")
+    files = job_files(tmp_path / "out")
     assert len(first.runs) == len(files) == 8  # lru at two capacities, random and trained, with two seeds
     assert toy() == first
-    assert cell_files(tmp_path / "out") == files
+    assert job_files(tmp_path / "out") == files
     assert papers.toy_paper.STEPS == [1, 2]
     tables = [run.summary["params"]["table"] for run in first.runs if run.settings["label"] == "Trained"]
     assert len(set(tables)) == 2
@@ -93,7 +93,7 @@ def test_a_trace_that_no_run_would_replay_is_refused(toy, tmp_path):
 
 def test_an_unknown_paper_is_refused(tmp_path):
     with pytest.raises(edgenode.InputError, match="did you mean 'mec'"):
-        reproduce("mecc", Bench(tmp_path), Runner(workers=0))
+        reproduce("mecc", Options(tmp_path), Runner(workers=0))
 
 
 def test_the_mec_paper_on_a_trace(tmp_path):

@@ -3,8 +3,7 @@ import pytest
 from scipy import stats
 
 from controller.results import Result
-from edgenode.experiments.arms import Arm
-from edgenode.experiments.claims import (
+from edgenode.experiments.analysis.claims import (
     FALLING,
     RISING,
     Claim,
@@ -16,10 +15,11 @@ from edgenode.experiments.claims import (
     reaches,
     reduction,
 )
-from edgenode.experiments.estimates import Estimate
-from edgenode.experiments.metrics import METRICS
-from edgenode.experiments.panels import curve, over_time
-from edgenode.experiments.plots import Line
+from edgenode.experiments.analysis.estimates import Estimate
+from edgenode.experiments.analysis.metrics import METRICS
+from edgenode.experiments.design.arms import Arm
+from edgenode.experiments.reporting.charts import Line
+from edgenode.experiments.reporting.figures import curve, over_time
 from tests.support import run_inline
 
 

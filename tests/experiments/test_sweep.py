@@ -6,14 +6,14 @@ import sys
 import pytest
 
 import edgenode
-from edgenode.engines.api import resolve
-from edgenode.experiments.compare import compare
-from edgenode.experiments.grid import parse_axes
-from edgenode.experiments.running.cells import make_cell
+from edgenode.api.run import resolve
+from edgenode.experiments.commands.compare import compare
+from edgenode.experiments.design.grid import parse_axes
+from edgenode.experiments.running.jobs import make_job
 from edgenode.experiments.running.runner import Runner
 from tests.experiments.helpers import (
     PLUGIN,
-    cell_files,
+    job_files,
     rows_of,
     sweep,
     write_plugin,
@@ -64,7 +64,7 @@ def test_each_row_is_the_run_that_it_names(tmp_path):
     )
     rows = rows_of(tmp_path)
     assert len(rows) == 16
-    assert len(cell_files(tmp_path)) == 12  # `lru` has no reward to vary
+    assert len(job_files(tmp_path)) == 12  # `lru` has no reward to vary
     for row in rows:
         keys = {"policy.reward": row["policy.reward"]} if row["policy"] == "sarl" else {}
         alone = run_inline(
@@ -80,9 +80,9 @@ def test_each_row_is_the_run_that_it_names(tmp_path):
 def test_only_what_is_missing_or_damaged_runs_again(tmp_path):
     first = sweep(tmp_path, "capacity=2,3")
     (tmp_path / "cells" / f"{first.runs[0].cell}.npz").write_bytes(b"PK\x03\x04 cut short")
-    before = cell_files(tmp_path)
+    before = job_files(tmp_path)
     second = sweep(tmp_path, "capacity=2,3,4")
-    after = cell_files(tmp_path)
+    after = job_files(tmp_path)
     assert [name for name in before if before[name] == after[name]] == [f"{first.runs[1].cell}.npz"]
     assert second.runs[0].summary["digest"] == first.runs[0].summary["digest"]
     assert len(second.summaries) == 3
@@ -110,13 +110,13 @@ def test_a_changed_input_is_never_reused(tmp_path, changed):
     assert sweep(tmp_path / "out", scenario=scenario, keys=keys).summaries[0]["digest"] != before["digest"]
 
 
-def test_a_file_that_changes_while_the_sweep_waits_fails_its_cell(tmp_path):
+def test_a_file_that_changes_while_the_sweep_waits_fails_its_job(tmp_path):
     trace = write_trace(tmp_path / "trace.csv")
-    cell = make_cell(resolve(small(), trace=trace))
+    job = make_job(resolve(small(), trace=trace))
     write_trace(trace, (5, 6, 7, 7))
-    harvest = Runner(workers=0).run([cell], tmp_path)
-    assert not harvest.results
-    assert "have changed" in harvest.failures[cell.key].message
+    outcomes = Runner(workers=0).run([job], tmp_path)
+    assert not outcomes.results
+    assert "have changed" in outcomes.failures[job.key].message
 
 
 def test_runs_of_other_code_are_pointed_out(tmp_path, monkeypatch, capsys):
@@ -128,7 +128,7 @@ def test_runs_of_other_code_are_pointed_out(tmp_path, monkeypatch, capsys):
     assert "code has changed since 1 of them ran" in capsys.readouterr().err
 
 
-def test_failed_cells_are_reported_and_the_rest_is_kept(tmp_path):
+def test_failed_jobs_are_reported_and_the_rest_is_kept(tmp_path):
     options = ["--policy", write_plugin(tmp_path), "--vary", "policy.fate=raise,die,threads,7,live"]
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "8"}
     done = command(

@@ -7,7 +7,7 @@ from scipy import optimize
 import edgenode
 from controller.foresight import _placement
 from controller.world import build_world
-from edgenode.engines.api import resolve
+from edgenode.api.run import resolve
 from tests.support import run_inline, small, write_trace
 
 

@@ -2,13 +2,11 @@
 
 import zipfile
 from itertools import islice
-from pathlib import Path
 
 from edgenode.node.checkpoint import pack_checkpoint
 from edgenode.policies.registry import BUILT_IN
-from tests.support import small, step_through
+from tests.support import FIXTURES, small, step_through
 
-FIXTURES = Path(__file__).parents[1] / "fixtures/format-1"
 STORED = FIXTURES / "checkpoints.zip"
 SAVED_AFTER = 20
 

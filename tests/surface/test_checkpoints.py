@@ -3,7 +3,7 @@ import zipfile
 import pytest
 
 from edgenode.node.checkpoint import unpack_checkpoint
-from tests.fran.support import needs_jax
+from tests.policies.fran.support import needs_jax
 from tests.surface.checkpoints import POLICIES, STORED, first_node_after_saving, run_of
 
 NEURAL = ("dqn", "marl-ddqn", "decor")

@@ -1,14 +1,12 @@
-"""What was released keeps working. MQTT topics are pinned by the telemetry fixture, in tests/live."""
+"""What was released keeps working. The telemetry fixture pins the MQTT topics."""
 
 from pathlib import Path
 
 import pytest
 
 import edgenode
-from tests.support import run_inline
+from tests.support import FIXTURES, run_inline
 from tests.surface.surface import surface
-
-FIXTURES = Path(__file__).parents[1] / "fixtures/format-1"
 
 
 def test_no_public_name_goes_and_none_comes_by_accident():

@@ -1,8 +1,6 @@
-"""The papers of `edgenode reproduce`: a module each, whose `plan(bench) -> Paper` uses these names."""
+"""The papers of `edgenode reproduce`: a module each, whose `plan(options) -> Paper` uses these names."""
 
-from edgenode.experiments.arms import Arm, Outcomes, vary
-from edgenode.experiments.bench import Bench, Paper
-from edgenode.experiments.claims import (
+from edgenode.experiments.analysis.claims import (
     FALLING,
     RISING,
     Claim,
@@ -16,20 +14,22 @@ from edgenode.experiments.claims import (
     reaches,
     reduction,
 )
-from edgenode.experiments.metrics import Metric
-from edgenode.experiments.panels import Figure, Panel, against, bars, over_time
-from edgenode.experiments.plots import Line, Plot
+from edgenode.experiments.analysis.metrics import Metric
+from edgenode.experiments.design.arms import Arm, Outcomes, vary
+from edgenode.experiments.papers.paper import Options, Paper
+from edgenode.experiments.reporting.charts import Line, Plot
+from edgenode.experiments.reporting.figures import Figure, Panel, against, bars, over_time
 
 __all__ = [
     "FALLING",
     "RISING",
     "Arm",
-    "Bench",
     "Claim",
     "Figure",
     "Line",
     "Measure",
     "Metric",
+    "Options",
     "Outcomes",
     "Panel",
     "Paper",

@@ -8,11 +8,11 @@ from typing import Any
 from edgenode.experiments.papers import (
     RISING,
     Arm,
-    Bench,
     Claim,
     Figure,
     Measure,
     Metric,
+    Options,
     Paper,
     above,
     against,
@@ -35,23 +35,23 @@ PANELS = {"a": LATENCY, "b": OFFLOADED, "c": D2D_HITS}
 Sweep = Mapping[Any, Sequence[Arm]]
 
 
-def plan(bench: Bench) -> Paper:
-    size = {"nodes": 10, "periods": 100} if bench.quick else {"nodes": 40}
-    phones = bench.scenario(Arm("d2d", defaults=size)).nodes
+def plan(options: Options) -> Paper:
+    size = {"nodes": 10, "periods": 100} if options.quick else {"nodes": 40}
+    phones = options.scenario(Arm("d2d", defaults=size)).nodes
     base = Arm("d2d", defaults={**size, **_scaled_cell(phones / PHONES)})
     schemes = [base.using(policy, label) for policy, label in SCHEMES.items()]
-    every = 2 if bench.quick else 1
+    every = 2 if options.quick else 1
     by_capacity = vary(schemes, "capacity", (10, 20, 30, 40, 50)[::every])
     by_items = vary(schemes, "workload.items", (100, 150, 200, 250, 300)[:: every * every])
     by_phones = {
         count: [arm.at({"nodes": max(1, round(count * phones / PHONES))}) for arm in schemes]
-        for count in (400, 600, 800, 1000)[:: 3 if bench.quick else 1]
+        for count in (400, 600, 800, 1000)[:: 3 if options.quick else 1]
     }
     by_exponent = {
         exponent: [_at_exponent(arm, exponent) for arm in schemes]
-        for exponent in ((0.4, 0.56, 0.8) if bench.quick else (0.2, 0.4, 0.56, 0.8, 1.0))
+        for exponent in ((0.4, 0.56, 0.8) if options.quick else (0.2, 0.4, 0.56, 0.8, 1.0))
     }
-    largest = [arm.at({}, seeds=1 if bench.quick else 4) for arm in by_capacity[50]]
+    largest = [arm.at({}, seeds=1 if options.quick else 4) for arm in by_capacity[50]]
     return Paper(
         title="Content caching in mobile D2D networks",
         citation="W. Jiang, G. Feng, S. Qin, T. S. P. Yum and G. Cao, Multi-Agent Reinforcement Learning for"

@@ -5,10 +5,10 @@ from dataclasses import replace
 from controller.results import Result
 from edgenode.experiments.papers import (
     Arm,
-    Bench,
     Claim,
     Figure,
     Measure,
+    Options,
     Panel,
     Paper,
     above,
@@ -28,10 +28,10 @@ CLOSE = 0.02  # two delays this near count as the same
 LITERAL = {"state": "indices", "reward": "level"}
 
 
-def plan(bench: Bench) -> Paper:
-    seeds, fewer = (1, 1) if bench.quick else (5, 3)
-    base = Arm("fran", seeds=seeds, defaults={"periods": 500} if bench.quick else {})
-    learner = replace(base, defaults={**base.defaults, "policy.exploration": 100}) if bench.quick else base
+def plan(options: Options) -> Paper:
+    seeds, fewer = (1, 1) if options.quick else (5, 3)
+    base = Arm("fran", seeds=seeds, defaults={"periods": 500} if options.quick else {})
+    learner = replace(base, defaults={**base.defaults, "policy.exploration": 100}) if options.quick else base
     schemes = [
         learner.using("marl-ddqn", "MARL"),
         learner.using("dqn", "DQN"),
@@ -51,7 +51,7 @@ def plan(bench: Bench) -> Paper:
         for drift, taste in ((0, "consistent"), (1, "inconsistent"))
         for linked, link in ((True, "Cooperative"), (False, "Noncooperative"))
     ]
-    by_capacity = vary(schemes[:5], "capacity", (10, 20) if bench.quick else (10, 20, 40), seeds=fewer)
+    by_capacity = vary(schemes[:5], "capacity", (10, 20) if options.quick else (10, 20, 40), seeds=fewer)
     variants = [
         replace(arm, seeds=fewer)
         for arm in (
@@ -65,7 +65,7 @@ def plan(bench: Bench) -> Paper:
             marl,
         )
     ]
-    smooth = 50 if bench.quick else 250
+    smooth = 50 if options.quick else 250
 
     def curves(arms: list[Arm], title: str = "") -> Panel:
         return over_time(arms, DELAY, smooth=smooth, x_label="Time slot", y_label=DELAY_LABEL, title=title)

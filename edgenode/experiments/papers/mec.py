@@ -3,10 +3,10 @@
 from edgenode.experiments.papers import (
     RISING,
     Arm,
-    Bench,
     Claim,
     Figure,
     Measure,
+    Options,
     Paper,
     above,
     against,
@@ -21,12 +21,12 @@ from edgenode.experiments.papers import (
 HOURS = "Period (hours)"
 
 
-def plan(bench: Bench) -> Paper:
-    base = Arm("mec", defaults={"periods": 1000}) if bench.quick else Arm("mec", seeds=5)
+def plan(options: Options) -> Paper:
+    base = Arm("mec", defaults={"periods": 1000}) if options.quick else Arm("mec", seeds=5)
     names = {"marl": "MARL", "sarl": "SARL", "myopic": "Myopic", "random": "RR"}
     schemes = [base.using(policy, label) for policy, label in names.items()]
-    by_capacity = vary(schemes, "capacity", (10, 50, 100) if bench.quick else (10, 25, 50, 100), seeds=1)
-    by_servers = vary(schemes, "nodes", (1, 5, 10) if bench.quick else (1, 3, 5, 10), seeds=1)
+    by_capacity = vary(schemes, "capacity", (10, 50, 100) if options.quick else (10, 25, 50, 100), seeds=1)
+    by_servers = vary(schemes, "nodes", (1, 5, 10) if options.quick else (1, 3, 5, 10), seeds=1)
     return Paper(
         title="Cooperative content caching among MEC servers",
         citation="W. Jiang, G. Feng, S. Qin and Y. Liu, Multi-Agent Reinforcement Learning Based Cooperative"

@@ -1,1 +1,1 @@
-"""Tables, figures and the HTML page."""
+"""What an experiment leaves: its record, tables, figures and page."""

@@ -11,8 +11,8 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from edgenode.experiments.plots import Chart, Line, Plot
-from edgenode.experiments.reporting.tables import printable
+from edgenode.experiments.reporting.charts import Chart, Line, Plot
+from protocol.text import printable
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888", "#882255")
 _MARKERS = "os^vDPX*"

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from controller.results import write_whole, writing
-from edgenode.experiments.plots import Chart
+from edgenode.experiments.reporting.charts import Chart
 from edgenode.experiments.reporting.drawing import render
-from edgenode.experiments.reporting.tables import Table, printable
+from edgenode.experiments.reporting.tables import Table
+from protocol.text import printable
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">

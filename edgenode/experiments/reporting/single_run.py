@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from controller.results import Result, load_result
-from edgenode.experiments.arms import Arm
-from edgenode.experiments.estimates import Estimate
-from edgenode.experiments.metrics import HEADLINE, METRICS, headline
-from edgenode.experiments.panels import Figure, over_time
-from edgenode.experiments.records import SummaryFacts, label_of, workloads_of
+from edgenode.experiments.analysis.estimates import Estimate
+from edgenode.experiments.analysis.metrics import HEADLINE, METRICS, headline
+from edgenode.experiments.design.arms import Arm
+from edgenode.experiments.reporting.figures import Figure, over_time
 from edgenode.experiments.reporting.page import Page, provenance, synthetic_warning
+from edgenode.experiments.reporting.records import SummaryFacts, label_of, workloads_of
 from edgenode.experiments.reporting.tables import Table
 from protocol.errors import InputError
 

@@ -8,18 +8,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from protocol.text import printable
+
 _WIDTH_OF_A_FILE = 160
 _GAP = 2
-
-
-def one_line(error: str) -> str:
-    """An error's first and last lines, without the traceback that may lie between."""
-    first, *rest = error.strip().splitlines() or [""]
-    return " ".join([first, *rest[-1:]])
-
-
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 @dataclass(frozen=True)

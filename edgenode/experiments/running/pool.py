@@ -1,7 +1,7 @@
 """Local worker processes.
 
 They are fresh interpreters, since a fork is unsafe once JAX has loaded, and `multiprocessing` would run the
-caller's script again. Each has one cell at a time, so a worker that dies takes only that cell with it.
+caller's script again. Each has one job at a time, so a worker that dies takes only that job with it.
 """
 
 import contextlib
@@ -14,7 +14,7 @@ from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
-from edgenode.experiments.running.worker import Failure, Order
+from edgenode.experiments.running.worker import JobFailure, Order
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -30,16 +30,16 @@ class Worker:
             start_new_session=True,  # Ctrl-C is for the parent to handle
         )
 
-    def run(self, order: Order) -> Failure | None:
+    def run(self, order: Order) -> JobFailure | None:
         assert self.process.stdin and self.process.stdout
         with contextlib.suppress(OSError):
             print(json.dumps(order), file=self.process.stdin, flush=True)
         if line := self.process.stdout.readline():
             answer = json.loads(line)
-            return Failure(*answer) if answer else None
+            return JobFailure(*answer) if answer else None
         status = self.process.wait()
         how = f"status {status}" if status >= 0 else f"signal {-status} ({signal.strsignal(-status)})"
-        return Failure(f"its worker process ended with {how}")
+        return JobFailure(f"its worker process ended with {how}")
 
     def end(self) -> None:
         if self.process.poll() is None:
@@ -53,10 +53,10 @@ class Worker:
             pass
 
 
-def run_on_pool(orders: Sequence[Order], size: int) -> Generator[tuple[Order, Failure | None], None, None]:
+def run_on_pool(orders: Sequence[Order], size: int) -> Generator[tuple[Order, JobFailure | None], None, None]:
     waiting = deque(orders)
     workers: list[Worker] = []
-    running: dict[Future[Failure | None], tuple[Worker, Order]] = {}
+    running: dict[Future[JobFailure | None], tuple[Worker, Order]] = {}
     threads = ThreadPoolExecutor(size)
 
     def hand_out(worker: Worker | None) -> None:

@@ -3,7 +3,7 @@
 from rich import progress
 from rich.console import Console
 
-from edgenode.experiments.reporting.tables import one_line, printable
+from protocol.text import error_summary, printable
 
 
 class Progress:
@@ -42,5 +42,6 @@ class Progress:
         self._bar.advance(self._task)
         if failure or not self._live:
             self.say(
-                f"[{self._done}/{self._total}] {label}" + (f" failed: {one_line(failure)}" if failure else "")
+                f"[{self._done}/{self._total}] {label}"
+                + (f" failed: {error_summary(failure)}" if failure else "")
             )

@@ -1,4 +1,4 @@
-"""Runs the cells that a folder still lacks."""
+"""Runs the jobs that a folder still lacks."""
 
 import contextlib
 from collections.abc import Generator, Iterable, Mapping, Sequence
@@ -6,27 +6,27 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from controller.results import Result
-from edgenode.engines.api import engine_named
-from edgenode.experiments.running.cells import Cell
+from edgenode.engines.registry import engine_named
 from edgenode.experiments.running.files import source_fingerprint
+from edgenode.experiments.running.jobs import Job
 from edgenode.experiments.running.pool import run_on_pool, usable_cores
 from edgenode.experiments.running.progress import Progress
 from edgenode.experiments.running.store import Store
-from edgenode.experiments.running.worker import Failure, Order, fulfil
+from edgenode.experiments.running.worker import JobFailure, Order, fulfil
 from protocol.errors import InputError
 
 
 @dataclass
-class Harvest:
-    """By the cells' keys. After Ctrl-C, some cells are in neither."""
+class Outcomes:
+    """By the jobs' keys. After Ctrl-C, some jobs are in neither."""
 
     results: dict[str, Result]
-    failures: dict[str, Failure] = field(default_factory=dict)
+    failures: dict[str, JobFailure] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Runner:
-    """Where and how cells run."""
+    """Where and how jobs run."""
 
     workers: int | None = None  # None is one for each core, and 0 is this process
     scheduler: str | None = None
@@ -41,30 +41,30 @@ class Runner:
 
     def run(
         self,
-        cells: Iterable[Cell],
+        jobs: Iterable[Job],
         folder: Path,
         series: bool = True,
         refused: Mapping[str, str] | None = None,
-    ) -> Harvest:
+    ) -> Outcomes:
         """Ctrl-C ends it early with what has finished. Without `series`, results have no `by_period`.
 
         `refused` holds, by label, why other runs cannot be tried; the user hears of it at once.
         """
         store = Store(folder)
-        distinct: dict[str, Cell] = {}
-        for cell in cells:
-            distinct.setdefault(cell.key, cell)
-        harvest = Harvest({key: result for key in distinct if (result := store.load(key))})
-        missing = [key for key in distinct if key not in harvest.results]
+        distinct: dict[str, Job] = {}
+        for job in jobs:
+            distinct.setdefault(job.key, job)
+        outcomes = Outcomes({key: result for key in distinct if (result := store.load(key))})
+        missing = [key for key in distinct if key not in outcomes.results]
         where = str(folder.resolve())
         orders = [
             Order(key, distinct[key].scenario, where, self.engine, self.pace, series) for key in missing
         ]
-        with Progress(len(distinct), len(harvest.results), self.progress) as progress:
+        with Progress(len(distinct), len(outcomes.results), self.progress) as progress:
             for label, cause in (refused or {}).items():
                 progress.say(f"{label} cannot run: {cause}")
             if stale := sum(
-                run.summary.get("source") != source_fingerprint() for run in harvest.results.values()
+                run.summary.get("source") != source_fingerprint() for run in outcomes.results.values()
             ):
                 progress.say(
                     f"warning: edgenode's own code has changed since {stale} of them ran;"
@@ -74,25 +74,27 @@ class Runner:
             with contextlib.suppress(KeyboardInterrupt), contextlib.closing(finishing):
                 for order, failure in finishing:
                     if failure is None and (result := store.load(order.key)):
-                        harvest.results[order.key] = result
+                        outcomes.results[order.key] = result
                     else:
-                        failure = harvest.failures[order.key] = failure or Failure("its file is unreadable")
+                        failure = outcomes.failures[order.key] = failure or JobFailure(
+                            "its file is unreadable"
+                        )
                     progress.finished(distinct[order.key].label, failure.message if failure else None)
-        return harvest
+        return outcomes
 
     def _finishing(
-        self, orders: Sequence[Order], cells: dict[str, Cell], progress: Progress
-    ) -> Generator[tuple[Order, Failure | None], None, None]:
+        self, orders: Sequence[Order], jobs: dict[str, Job], progress: Progress
+    ) -> Generator[tuple[Order, JobFailure | None], None, None]:
         away = []
         for order in orders:
-            if self.workers == 0 or cells[order.key].policy:
-                yield order, fulfil(order, cells[order.key].policy)
+            if self.workers == 0 or jobs[order.key].policy:
+                yield order, fulfil(order, jobs[order.key].policy)
             else:
                 away.append(order)
         if away and self.scheduler is not None:
-            from edgenode.experiments.running.cluster import run_on_cluster
+            from edgenode.experiments.running.dask_pool import run_on_cluster
 
-            files = {key: cell.files for key, cell in cells.items()}
+            files = {key: job.files for key, job in jobs.items()}
             yield from run_on_cluster(away, files, self.scheduler, progress.say)
         elif away:
             yield from run_on_pool(away, self.workers or usable_cores())

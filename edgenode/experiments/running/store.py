@@ -1,4 +1,4 @@
-"""The `cells` folder of an experiment: one file for each finished run, named by the cell's key."""
+"""The `cells` folder of an experiment: one file for each finished run, named by the job's key."""
 
 import io
 import json

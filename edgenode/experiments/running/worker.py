@@ -1,4 +1,4 @@
-"""Runs cells. As a program it takes one JSON line for each cell and answers with one."""
+"""Runs jobs. As a program it takes one JSON line for each job and answers with one."""
 
 import dataclasses
 import json
@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from controller.scenario.files import from_table
-from edgenode.engines.api import engine_named
-from edgenode.engines.session import Session
-from edgenode.experiments.running.cells import make_cell
+from edgenode.engines.registry import engine_named
 from edgenode.experiments.running.files import source_fingerprint
+from edgenode.experiments.running.jobs import make_job
 from edgenode.experiments.running.store import Store, pack
 from edgenode.policies.plugins import Found
+from edgenode.session.session import Session
 from protocol.errors import EdgenodeError, InputError
 
 
@@ -27,18 +27,18 @@ class Order(NamedTuple):
     series: bool  # whether to keep the counters of each period
 
 
-class Failure(NamedTuple):
+class JobFailure(NamedTuple):
     message: str
     bad_input: bool = False
 
 
-def fulfil(order: Order, policy: Found | None = None) -> Failure | None:
-    """Run a cell and store its outcome."""
+def fulfil(order: Order, policy: Found | None = None) -> JobFailure | None:
+    """Run a job and store its outcome."""
     try:
         scenario, source = from_table(order.scenario), source_fingerprint()
         session = Session(scenario, policy=policy, pace=order.pace)
-        if policy is None and make_cell(scenario).key != order.key:
-            return Failure(
+        if policy is None and make_job(scenario).key != order.key:
+            return JobFailure(
                 "its trace, policy or other files have changed since the experiment began,"
                 " or its worker has another version of them or of edgenode"
             )
@@ -51,10 +51,12 @@ def fulfil(order: Order, policy: Found | None = None) -> Failure | None:
         )
         Store(Path(order.folder)).save(order.key, pack(kept, order.scenario))
     except EdgenodeError as error:
-        return Failure(str(error), isinstance(error, InputError))
-    except Exception as error:  # a user's policy may raise anything, and the other cells must go on
+        return JobFailure(str(error), isinstance(error, InputError))
+    except Exception as error:  # a user's policy may raise anything, and the other jobs must go on
         frame = traceback.extract_tb(error.__traceback__)[-1]
-        return Failure(f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})")
+        return JobFailure(
+            f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
+        )
     return None
 
 

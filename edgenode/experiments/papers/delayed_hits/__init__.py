@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from edgenode.experiments.claims import least_step
+from edgenode.experiments.analysis.claims import least_step
 from edgenode.experiments.papers import (
     RISING,
     Arm,
-    Bench,
     Claim,
     Figure,
     Measure,
+    Options,
     Paper,
     above,
     against,
@@ -34,8 +34,8 @@ POPULARITIES: dict[str, tuple[dict[str, Any], float]] = {
 Swept = Mapping[Any, Sequence[Arm]]  # at each x: DECOR, LRU and then any others
 
 
-def plan(bench: Bench) -> Paper:
-    study = Study(bench)
+def plan(options: Options) -> Paper:
+    study = Study(options)
     base = study.unseen
     once = base.at({}, seeds=1)
 
@@ -43,11 +43,11 @@ def plan(bench: Bench) -> Paper:
         return [study.learner(setting), *(setting.using(policy, label) for policy, label in RULES.items())]
 
     everyone = [*rivals(base), *(study.learner(base, name) for name in LEARNERS if name != "decor")]
-    sizes = (3, 6) if bench.quick else (2, 3, 4, 6, 8)
+    sizes = (3, 6) if options.quick else (2, 3, 4, 6, 8)
     by_capacity = {size: rivals(once.at({"capacity": size})) for size in sizes}
     by_bandwidth = {
         rate: rivals(once.at({f"topology.{link}_rate": f"{rate}MB/s" for link in ("origin", "peer")}))
-        for rate in ((256, 1024) if bench.quick else GAIN_BY_BANDWIDTH)
+        for rate in ((256, 1024) if options.quick else GAIN_BY_BANDWIDTH)
     }
     by_popularity = {name: rivals(study.generated(keys))[:3] for name, (keys, _) in POPULARITIES.items()}
     return Paper(
@@ -89,7 +89,7 @@ def plan(bench: Bench) -> Paper:
 
 def _claims_on_training(study: Study) -> list[Claim]:
     """From the default training to the paper's. The joint head is slow, so it gets few steps and one seed."""
-    base, steps = study.unseen, 20 if study.bench.quick else 1000
+    base, steps = study.unseen, 20 if study.options.quick else 1000
     once = base.at({}, seeds=1)
     rewarded = study.learner(base, label="with the paper's reward", reward="open")
     brief = [

@@ -8,11 +8,12 @@ from typing import Any
 
 from controller.results import writing
 from controller.world import build_world
-from edgenode.engines import inline, training
-from edgenode.engines.recording import recording
-from edgenode.engines.session import Session
-from edgenode.experiments.papers import Arm, Bench, Line, Plot
+from edgenode.engines import inline
+from edgenode.experiments.papers import Arm, Line, Options, Plot
+from edgenode.offline import training
+from edgenode.offline.recording import recording
 from edgenode.policies.decor.model import write_model
+from edgenode.session.session import Session
 
 LEARNERS = {"decor": "DECOR", "behaviour-cloning": "DL", "offline-ddqn": "DDQN"}
 DELAY, SECONDS = "mean_latency", "Mean delay (s)"
@@ -20,13 +21,13 @@ _CHECKPOINTS = 4
 
 
 class Study:
-    def __init__(self, bench: Bench) -> None:
-        self.bench = bench
-        whole = Arm("delayed-hits", seeds=2 if bench.quick else 5)
-        scenario = bench.scenario(whole)
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        whole = Arm("delayed-hits", seeds=2 if options.quick else 5)
+        scenario = options.scenario(whole)
         world = build_world(scenario)
         self.catalogue_size = math.ceil(world.workload.sizes.sum())
-        self.stretch = max(1, min(400 if bench.quick else 4000, world.periods // 2))
+        self.stretch = max(1, min(400 if options.quick else 4000, world.periods // 2))
         self.start = scenario.trace.start
         middle = self.start + self.stretch
         self.unseen = whole.at({"trace.start": middle, "trace.stop": middle + self.stretch})
@@ -55,7 +56,7 @@ class Study:
     def learning_curves(self) -> Plot:
         """The delay of each checkpoint on the first quarter of the unseen stretch."""
         setting = self.unseen.at({"periods": max(1, self.stretch // 4)})
-        seeds, lines = self.bench.seeds(setting), []
+        seeds, lines = self.options.seeds(setting), []
         for algorithm, label in LEARNERS.items():
             found = {seed: self._checkpoints(self.unseen, algorithm, seed, {}) for seed in seeds}
             rows = [
@@ -72,8 +73,8 @@ class Study:
     ) -> dict[int, Path]:
         """The models of one training, by step."""
         first = {"trace.start": self.start, "trace.stop": self.start + self.stretch, "periods": self.stretch}
-        logged = self.bench.scenario(setting.using("lru").at(first), seed)
-        settings = training.settings_from({**({"steps": 300} if self.bench.quick else {}), **keys})
+        logged = self.options.scenario(setting.using("lru").at(first), seed)
+        settings = training.settings_from({**({"steps": 300} if self.options.quick else {}), **keys})
 
         def record(folder: Path) -> None:
             session = Session(logged, record=True)
@@ -81,7 +82,7 @@ class Study:
                 _run(session)
 
         def train(folder: Path) -> list[int]:
-            log = self.bench.once("log", [logged], record)[0] / "log.npz"
+            log = self.options.once("log", [logged], record)[0] / "log.npz"
             every = training.EPOCHS // _CHECKPOINTS
             kept = list(training.epochs(algorithm, log, settings, seed))[::-every]
             by_step = {model.about["curve"][-1]["step"]: model for model in kept}
@@ -90,16 +91,16 @@ class Study:
                     write_model(file, model)
             return sorted(by_step)
 
-        folder, steps = self.bench.once(algorithm, [logged, dataclasses.asdict(settings)], train)
+        folder, steps = self.options.once(algorithm, [logged, dataclasses.asdict(settings)], train)
         return {step: folder / f"{step}.npz" for step in steps}
 
     def _delay(self, arm: Arm, seed: int) -> float:
-        scenario = self.bench.scenario(arm, seed)
-        return float(self.bench.once("point of a curve", [scenario], lambda _: _run(Session(scenario)))[1])
+        scenario = self.options.scenario(arm, seed)
+        return float(self.options.once("point of a curve", [scenario], lambda _: _run(Session(scenario)))[1])
 
 
 def _run(session: Session) -> float:
     result = session.run("inline", inline.drive)
-    if result["partial"]:  # so that `Bench.once` does not keep it
+    if result["partial"]:  # so that `Options.once` does not keep it
         raise KeyboardInterrupt
     return float(result[DELAY])

@@ -1,11 +1,11 @@
 """Xu, Tao and Shen (2020), Section VI: Figures 2 to 9."""
 
-from edgenode.experiments.papers import Bench, Paper
+from edgenode.experiments.papers import Options, Paper
 from edgenode.experiments.papers.smallcell import movielens, stationary
 
 
-def plan(bench: Bench) -> Paper:
-    parts = [*stationary.parts(bench), *movielens.parts(bench)]
+def plan(options: Options) -> Paper:
+    parts = [*stationary.parts(options), *movielens.parts(options)]
     return Paper(
         title="Multi-agent multi-armed bandits for small-cell caching",
         citation="X. Xu, M. Tao and C. Shen, Collaborative Multi-Agent Multi-Armed Bandit Learning for"

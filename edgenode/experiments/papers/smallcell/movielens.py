@@ -3,9 +3,9 @@
 from edgenode.experiments.papers import (
     FALLING,
     Arm,
-    Bench,
     Claim,
     Figure,
+    Options,
     against,
     measure,
     over_time,
@@ -15,9 +15,9 @@ from edgenode.experiments.papers import (
 from edgenode.experiments.papers.smallcell.shared import DELAY, Part, ahead, one_layout
 
 
-def parts(bench: Bench) -> list[Part]:
-    defaults = {"periods": 60} if bench.quick else {}
-    base = Arm("smallcell-movielens", seeds=1 if bench.quick else 3, defaults=defaults)
+def parts(options: Options) -> list[Part]:
+    defaults = {"periods": 60} if options.quick else {}
+    base = Arm("smallcell-movielens", seeds=1 if options.quick else 3, defaults=defaults)
     learners = [base.using(f"mamab-{name}", name) for name in ("distributed", "edge")]
     return [_exploration(learners), _rivals(base, learners), _mobility(learners), _by_range(learners)]
 

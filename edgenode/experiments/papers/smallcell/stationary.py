@@ -7,11 +7,11 @@ from edgenode.experiments.papers import (
     FALLING,
     RISING,
     Arm,
-    Bench,
     Claim,
     Figure,
     Measure,
     Metric,
+    Options,
     Panel,
     against,
     below,
@@ -27,16 +27,18 @@ SETTLED = 0.25  # the share of the slots, at the end, that counts as "after lear
 TOTAL_DELAY = Metric("Delay", ("latency_sum",), None)
 
 
-def parts(bench: Bench) -> list[Part]:
-    base = Arm("smallcell", seeds=1 if bench.quick else 3, defaults={"periods": 300 if bench.quick else 3000})
-    long = base if bench.quick else replace(base, defaults={"periods": 10_000})
+def parts(options: Options) -> list[Part]:
+    base = Arm(
+        "smallcell", seeds=1 if options.quick else 3, defaults={"periods": 300 if options.quick else 3000}
+    )
+    long = base if options.quick else replace(base, defaults={"periods": 10_000})
     swept = [base.using("informed-greedy"), *_learners(base)]
     return [
         _regret(base),
         _long_run(long),
         _rivals(base),
-        _by_range(vary(swept, "topology.range", (20, 50) if bench.quick else (20, 50, 80), seeds=1)),
-        _by_capacity(vary(swept, "capacity", (10, 30) if bench.quick else (3, 10, 30), seeds=1)),
+        _by_range(vary(swept, "topology.range", (20, 50) if options.quick else (20, 50, 80), seeds=1)),
+        _by_capacity(vary(swept, "capacity", (10, 30) if options.quick else (3, 10, 30), seeds=1)),
     ]
 
 

@@ -1,0 +1,1 @@
+"""A run in the terminal: the dashboard, log lines and the summary."""

@@ -1,0 +1,79 @@
+"""A run's summary, for people. `--json` is the form for programs."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from controller.dashboard import wording
+from protocol.text import counted
+
+_LISTED_OUTAGES = 10
+_SEES = {
+    "hits": "only the requests that its cache served",
+    "requests": "its own users' misses too",
+    "future": "a bound, which no real cache can run",
+}
+
+
+def print_summary(summary: Mapping[str, Any]) -> None:
+    rows = [*_what_ran(summary), *_measured(summary), *_faults(summary), ("digest", summary["digest"])]
+    text = "\n".join(wording.one_line(f"{label:<12}{value}") for label, value in rows)
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def _what_ran(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    trace, sees = summary["trace"], summary["sees"]
+    periods = counted(summary["periods"], "period")
+    rows = [
+        ("scenario", f"{summary['scenario']}: {counted(summary['nodes'], 'node')}, {periods}, "
+                     f"seed {summary['seed']}"),
+        ("workload", wording.workload(trace["name"], trace["synthetic"])),
+        ("policy", f"{summary['policy']}, sees {sees} ({_SEES[sees]})"),
+    ]  # fmt: skip
+    if summary["partial"]:
+        rows.insert(0, ("PARTIAL RUN", f"{summary['state']} after {periods}; the figures cover only those"))
+    return rows
+
+
+def _measured(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    requests = summary["requests"]
+    if not requests:
+        return [("requests", "0")]
+    sources = {"local": "local_hits", "peer": "peer_hits", "origin": "origin_fetches"}
+    shares = ", ".join(f"{name} {wording.share(summary[key], requests)}" for name, key in sources.items())
+    special = [
+        counted(summary[f"{kind}_hits"], f"{kind} hit")
+        for kind in ("false", "delayed")
+        if summary.get(f"{kind}_hits")
+    ]
+    tail = ", ".join(
+        f"p{percent} {wording.latency(summary[f'latency_p{percent}'])}" for percent in (50, 95, 99)
+    )
+    mean, weighted = (wording.latency(summary[key]) for key in ("mean_latency", "weighted_latency"))
+    messages = counted(summary["peer_messages"], "message")
+    return [
+        ("requests", "; ".join([f"{requests:,}: {shares}", *special])),
+        ("hit rate", f"{summary['hit_rate']:.2%} of requests, {summary['byte_hit_rate']:.2%} of bytes"),
+        ("latency", f"mean {mean}, weighted {weighted}; {tail}"),
+        ("reward", f"{summary['reward']:,.1f} (weighted seconds saved against the origin)"),
+        ("prefetched", wording.size(summary["prefetched"] * summary["bytes_per_size"])),
+        ("signalling", f"{messages} between nodes, {wording.size(summary['peer_bytes'])}"),
+    ]
+
+
+def _faults(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    outages = summary["outages"]
+    lines = [_outage(outage) for outage in outages[:_LISTED_OUTAGES]]
+    if outages[_LISTED_OUTAGES:]:
+        lines.append(f"and {len(outages) - _LISTED_OUTAGES:,} more, listed in summary.json")
+    rows = [("" if index else "outages", line) for index, line in enumerate(lines)]
+    if summary["dropped_messages"]:
+        rows.append(("dropped", counted(summary["dropped_messages"], "bad or stale message")))
+    return rows
+
+
+def _outage(outage: Mapping[str, Any]) -> str:
+    what = f"node {outage['node']}" if "node" in outage else "link {}-{}".format(*outage["link"])
+    until = "to the end" if outage["to_period"] is None else f"until {outage['to_period']:,}"
+    return f"{what} from period {outage['from_period']:,} {until}: {outage['cause']}"

@@ -1,1 +1,0 @@
-"""Views of a run in progress: the snapshot, the dashboard and telemetry."""

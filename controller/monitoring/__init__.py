@@ -1,0 +1,1 @@
+"""The snapshot of a run in progress, which the dashboard and telemetry both show."""

@@ -1,0 +1,99 @@
+"""Reads the measured parts of a snapshot off the controller."""
+
+import heapq
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from controller.machine import Controller
+from controller.metrics import COLUMNS, Collector, ReportBlock, figures
+from controller.monitoring.snapshot import LinkRange, LinkStatus, NodeStatus
+from protocol.arrays import NO_INTS
+from protocol.messages import ORIGIN
+
+_HISTORY_POINTS = 120
+_LISTED_LINKS = 100
+_TOTALS = ("requests", "local_hits", "peer_hits", "origin_fetches", "false_hits", "hit_rate")
+_TOTALS += ("mean_latency", "weighted_latency", "prefetched")  # type: ignore[assignment]
+
+
+class Measurements(Collector):
+    def __init__(self, controller: Controller) -> None:
+        self.controller = controller
+        self._held = [NO_INTS]
+        controller.collectors.append(self)
+
+    def add(self, block: ReportBlock) -> None:
+        self._held = [report.held for report in block.reports[-len(self.controller.node_ids) :]]
+
+    def fields(self, presence: Mapping[int, str]) -> dict[str, Any]:
+        """`presence` gives the state of each node that is `waiting` or `lost`."""
+        controller = self.controller
+        controller.collect()
+        totals = controller.totals.figures()
+        copies = np.concatenate(self._held)
+        return {
+            "period": controller.completed,
+            "periods": controller.world.periods,
+            **{name: totals[name] for name in _TOTALS},
+            **self._history(),
+            "nodes": [self._node(node, presence) for node in controller.node_ids],
+            "cached_copies": len(copies),
+            "cached_items": len(np.unique(copies)),
+            **self._links(presence),
+        }
+
+    def _history(self) -> dict[str, list[float]]:
+        counters = self.controller.totals.by_period
+        busy = np.flatnonzero(counters[:, COLUMNS.index("requests")])
+        points = min(len(busy), _HISTORY_POINTS)
+        starts = busy[np.arange(points) * len(busy) // max(points, 1)]
+        stretches = [figures(row) for row in np.add.reduceat(counters, starts)] if points else []
+        return {
+            "hit_rate_history": [stretch["hit_rate"] for stretch in stretches],
+            "latency_history": [stretch["mean_latency"] for stretch in stretches],
+        }
+
+    def _node(self, node: int, presence: Mapping[int, str]) -> NodeStatus:
+        own = figures(self.controller.totals.by_node[node - 1])
+        state = presence.get(node, "stopped" if node in self.controller.conditions.stopped else "running")
+        churn = own["loaded"] / max(self.controller.completed, 1)
+        shown = {name: own[name] for name in ("requests", "hit_rate", "mean_latency")}
+        return NodeStatus.model_validate(
+            {"id": node, "state": state, "churn": churn, "messages": own["peer_messages"], **shown}
+        )
+
+    def _links(self, presence: Mapping[int, str]) -> dict[str, Any]:
+        conditions, world = self.controller.conditions, self.controller.world
+        bits = 8 * world.units.bytes_per_size
+        lost = {node for node, state in presence.items() if state == "lost"}
+        rates = conditions.rates
+        between_nodes = [ends for ends in rates if ends[0] != ORIGIN]
+        down = {ends for ends in between_nodes if not (conditions.is_up(*ends) and lost.isdisjoint(ends))}
+
+        def summarise(links: list[tuple[int, int]]) -> LinkRange:
+            speeds = [bits * rates[ends] for ends in links] or [0.0]
+            return LinkRange(
+                count=len(links), down=len(down.intersection(links)), slowest=min(speeds), fastest=max(speeds)
+            )
+
+        listed = heapq.nsmallest(
+            _LISTED_LINKS,
+            rates,
+            lambda ends: (ends not in down, rates[ends] == world.network.rates[ends], ends),
+        )
+        return {
+            "origin_links": summarise([(ORIGIN, node) for node in self.controller.node_ids]),
+            "peer_links": summarise(between_nodes),
+            "links": [
+                LinkStatus(
+                    source=ends[0],
+                    target=ends[1],
+                    bits_per_second=bits * rates[ends],
+                    up=ends not in down,
+                    changed=rates[ends] != world.network.rates[ends],
+                )
+                for ends in listed
+            ],
+        }

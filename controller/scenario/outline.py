@@ -1,0 +1,21 @@
+"""The part of a scenario from which its workload and topology are built."""
+
+from typing import Protocol
+
+from controller.scenario.section import Section
+from controller.traces.settings import TraceSettings
+
+
+class Outline(Protocol):
+    """A `Scenario` holds the tables that build these two, so they cannot name it in turn."""
+
+    @property
+    def seed(self) -> int: ...
+    @property
+    def nodes(self) -> int: ...
+    @property
+    def periods(self) -> int | None: ...
+    @property
+    def trace(self) -> TraceSettings: ...
+    @property
+    def workload(self) -> Section: ...

@@ -1,0 +1,136 @@
+"""`edgenode.check_policy`: what a policy must do for its numbers to be trusted."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import msgpack
+
+from edgenode.api.run import ScenarioSource, found_class, resolve
+from edgenode.engines.inline import make_nodes, play_period
+from edgenode.node.cache import change_order
+from edgenode.node.machine import Node
+from edgenode.policies.base import Policy
+from edgenode.policies.replacing import ReplacingPolicy
+from edgenode.session.session import Session
+from protocol.arrays import NO_INTS
+from protocol.errors import InputError, RunError
+from protocol.streams import stream
+
+_WORKLOAD = {"kind": "zipf", "items": 24, "users": 12, "requests_per_period": 4, "arrivals": "poisson"}
+_BASE = {"nodes": 3, "capacity": 5, "periods": 60, "workload": _WORKLOAD}
+_FAULTS = [
+    {"period": 5, "action": "loss", "probability": 0.3},
+    {"period": 12, "action": "down", "link": [1, 2]},
+    {"period": 18, "action": "stop", "node": 3},
+    {"period": 26, "action": "restart", "node": 3},
+    {"period": 33, "action": "up"},
+    {"period": 45, "action": "rate", "rate": 2},
+]
+SCENARIOS: tuple[Mapping[str, Any], ...] = (
+    {**_BASE, "name": "mesh"},
+    {**_BASE, "name": "one node", "nodes": 1},
+    {**_BASE, "name": "room for everything", "capacity": 30},
+    {**_BASE, "name": "ring", "nodes": 5, "topology": {"kind": "ring"}, "capacities": {"2": 2}},
+    {**_BASE, "name": "unequal sizes", "workload": {**_WORKLOAD, "max_size": 7}},
+    {**_BASE, "name": "long periods", "periods": 6, "workload": {**_WORKLOAD, "requests_per_period": 200}},
+    {**_BASE, "name": "faults", "events": _FAULTS},
+)
+
+
+def check_policy(
+    policy: str | type[Policy],
+    params: Mapping[str, Any] | None = None,
+    *,
+    scenarios: Sequence[ScenarioSource] = SCENARIOS,
+) -> list[str]:
+    """Check that a policy keeps to its capacity, repeats itself, looks at no later request, and resumes.
+
+    Returns the names of the scenarios in which it passed; one that its `prepare` refuses is left out.
+    Raises AssertionError with the reason if it fails, and InputError if it can run in none.
+    """
+    given = None if isinstance(policy, str) else found_class(policy)
+    assignments = {f"policy.{key}": value for key, value in (params or {}).items()}
+    passed, refusal = [], InputError("there is no scenario to check")
+    for source in scenarios:
+        scenario = resolve(source, assignments, policy=given.name if given else policy)
+        try:
+            first = Session(scenario, policy=given)
+        except InputError as error:
+            refusal = error
+            continue
+        _check(first)
+        passed.append(scenario.name)
+    if not passed:
+        raise refusal
+    return passed
+
+
+def _check(first: Session) -> None:
+    # The very same class each time: loading its file again would hide what it keeps between runs.
+    scenario, given = first.world.scenario, first.policy.found
+    where = f"in the scenario '{scenario.name}'"
+    try:
+        digest = _digest(first)
+        repeated = _digest(Session(scenario, policy=given))
+    except RunError as error:
+        raise AssertionError(f"{where}: {error}") from None
+    if repeated != digest:
+        raise AssertionError(
+            f"determinism: {where} two runs with one seed differ. Draw only from `self.view.rng`, and keep"
+            " no state in the class or its module"
+        )
+    if given.policy.sees != "future" and issubclass(given.policy, ReplacingPolicy):
+        for period in range(0, first.world.periods, max(first.world.periods // 3, 1)):
+            whole, cut = (
+                _early_changes(Session(scenario, policy=given), period, cut) for cut in (False, True)
+            )
+            if whole != cut:
+                raise AssertionError(
+                    f"causality: {where} what `replay` does at a request depends on later ones of its period"
+                )
+    try:
+        resumed = _digest(Session(scenario, policy=given), restarts=3)
+    except Exception as error:
+        raise AssertionError(f"checkpointing: {where}: {error}") from error
+    if resumed != digest:
+        raise AssertionError(
+            f"checkpointing: {where} a restored policy decides otherwise. `state` and `restore` must cover"
+            " all that it has learned"
+        )
+
+
+def _digest(session: Session, restarts: int = 0) -> str:
+    controller = session.controller
+    nodes = make_nodes(controller, session.policy.found.policy)
+    restart_at = {session.world.periods * turn // (restarts + 1) for turn in range(1, restarts + 1)}
+    while not controller.finished:
+        if controller.dispatched in restart_at:
+            for node in nodes:
+                _restart_policy(node)
+        for report in play_period(nodes, controller.dispatch()):
+            controller.receive(report)
+    return controller.digest.value()
+
+
+def _early_changes(session: Session, period: int, cut: bool) -> list[list[int]]:
+    """What each node changed in the first half of `period`, whose second half is dropped if `cut`."""
+    controller = session.controller
+    nodes = make_nodes(controller, session.policy.found.policy)
+    for _ in range(period):
+        play_period(nodes, controller.dispatch())
+    works = controller.dispatch()
+    half = sum(len(work.requests.order) for work in works if work.requests) // 2
+    if cut:
+        early = [work.requests and work.requests.select(work.requests.order < half) for work in works]
+        works = [work._replace(requests=requests) for work, requests in zip(works, early, strict=True)]
+    play_period(nodes, works)
+    changes = [node.directory.changes.get(node.directory.own_row, NO_INTS) for node in nodes]
+    return [keys[change_order(keys) < half].tolist() for keys in changes]
+
+
+def _restart_policy(node: Node) -> None:
+    """The node keeps its view of its neighbours, so that a faithful restore changes nothing at all."""
+    saved = msgpack.packb(node.state())
+    node.view.rng = stream(node.setup.seed, "policy", node.setup.node)
+    node.policy = type(node.policy)(node.view, node.policy.params)
+    node.restore(msgpack.unpackb(saved))

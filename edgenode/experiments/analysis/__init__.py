@@ -1,0 +1,1 @@
+"""Metrics, intervals, and the rules that judge a claim."""

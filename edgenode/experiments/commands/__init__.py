@@ -1,0 +1,1 @@
+"""`compare`, `sweep`, `reproduce` and `report`, each of which goes through the stages."""

@@ -1,0 +1,124 @@
+"""`edgenode reproduce`: runs what a paper's figures and claims need, and judges the claims."""
+
+import importlib
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import Field
+
+from controller.results import Result, write_whole
+from controller.scenario.section import kinds, suggestion
+from edgenode.experiments.analysis.claims import Finding
+from edgenode.experiments.design.arms import Arm
+from edgenode.experiments.papers.paper import Options, Paper
+from edgenode.experiments.reporting.folder import save
+from edgenode.experiments.reporting.records import (
+    INTERVALS,
+    Experiment,
+    Run,
+    label_of,
+    seeds_of,
+    workloads_of,
+)
+from edgenode.experiments.reporting.tables import Table
+from edgenode.experiments.running.jobs import Job, make_job
+from edgenode.experiments.running.runner import Outcomes, Runner
+from protocol.errors import InputError
+
+PAPERS = "edgenode.experiments.papers"
+Cells = Mapping[Arm, Mapping[int, Job]]  # by seed
+
+
+class Reproduction(Experiment):
+    kind: str = "reproduction"
+    paper: str
+    citation: str
+    quick: bool
+    changes: dict[str, Any] = Field(default_factory=dict)  # what `--set` changed
+    claims: list[Finding]
+
+    def tables(self) -> list[Table]:
+        rows = [
+            [
+                found.figure,
+                found.claim,
+                found.reported,
+                found.measured_text,
+                str(min((estimate.seeds for estimate in found.measured.values()), default="")),
+                found.rule,
+                found.verdict,
+            ]
+            for found in self.claims
+        ]
+        header = ["Figure", "Claim", "Paper", "Measured", "Seeds", "Rule", "Verdict"]
+        return [Table(f"Claims: {self.title}", header, rows, len(header), self._note())]
+
+    def _note(self) -> str:
+        seeing: dict[str, dict[str, None]] = {}
+        for summary in self.summaries:
+            seeing.setdefault(summary["sees"], {})[summary["policy"]] = None
+        parts = [f"Measured on {workloads_of(self.summaries)}, {seeds_of(self.summaries)}."]
+        parts += [f"Sees {sees}: {', '.join(policies)}." for sees, policies in seeing.items()]
+        if any(estimate.seeds > 1 for found in self.claims for estimate in found.measured.values()):
+            parts.append(f"{INTERVALS} A verdict is unclear where that interval spans both answers.")
+        if self.changes:
+            parts.append(f"Changed from the paper's setting: {label_of(self.changes)}.")
+        if self.quick:
+            parts.append("This is the quick version, too small to judge the paper by.")
+        return " ".join(parts)
+
+
+def reproduce(name: str, options: Options, runner: Runner) -> Reproduction:
+    if name not in kinds(PAPERS):
+        raise InputError(f"unknown paper '{name}'; {suggestion(name, kinds(PAPERS))}")
+    paper: Paper = importlib.import_module(f"{PAPERS}.{name.replace('-', '_')}").plan(options)
+    arms = paper.arms
+    if options.trace is not None and not any(options.scenario(arm).trace.source for arm in arms):
+        raise InputError(f"the paper '{name}' generates its requests, so --trace does not apply")
+    for key in options.assignments:
+        if key == "policy.name" or all(key in arm.set for arm in arms):
+            raise InputError(f"the paper '{name}' sets '{key}' in every run, so --set cannot change it")
+    jobs = {arm: {seed: _job(options, arm, seed) for seed in options.seeds(arm)} for arm in arms}
+    outcomes = runner.run([job for by_seed in jobs.values() for job in by_seed.values()], options.open())
+
+    def results_of(arm: Arm) -> Mapping[int, Result]:
+        found = {seed: run for seed, job in jobs[arm].items() if (run := outcomes.results.get(job.key))}
+        return found if len(found) == len(jobs[arm]) else {}
+
+    record = Reproduction(
+        paper=name,
+        title=paper.title,
+        citation=paper.citation,
+        quick=options.quick,
+        changes=dict(options.assignments),
+        notes=list(paper.notes),
+        claims=[claim.judged(results_of) for claim in paper.claims],
+        runs=_runs(jobs, outcomes),
+    )
+    save(options.folder, record, [figure.chart(results_of) for figure in paper.figures])
+    write_whole(options.folder / "claims.md", record.tables()[0].markdown())
+    return record
+
+
+def _job(options: Options, arm: Arm, seed: int) -> Job:
+    prepared = arm.at(arm.prepare(arm, seed)) if arm.prepare else arm
+    return make_job(options.scenario(prepared, seed), f"{arm.name} {label_of({**arm.set, 'seed': seed})}")
+
+
+def _runs(jobs: Cells, outcomes: Outcomes) -> list[Run]:
+    """Each run once, with a value for every key that any arm sets."""
+    runs: dict[str, Run] = {}
+    varied = list(dict.fromkeys(key for arm in jobs for key in arm.set))
+    for arm, by_seed in jobs.items():
+        for seed, job in by_seed.items():
+            values = {key: value for key in varied if (value := _look_up(job.scenario, key)) is not None}
+            runs.setdefault(
+                job.key, Run.of({"label": arm.name, "seed": seed, **values, **arm.set}, job, outcomes)
+            )
+    return list(runs.values())
+
+
+def _look_up(table: Any, dotted: str) -> Any:
+    for key in dotted.split("."):
+        table = table.get(key) if isinstance(table, dict) else None
+    return table

@@ -1,0 +1,1 @@
+"""What to run: settings, arms and the axes of a sweep."""

@@ -1,0 +1,91 @@
+"""A job is one run of an experiment. Its key covers all that decides its outcome."""
+
+import dataclasses
+import hashlib
+import json
+import os
+import secrets
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, get_origin, get_type_hints
+
+import edgenode
+from controller.scenario.files import from_table, to_table
+from controller.scenario.model import Scenario
+from controller.traces.datasets import fetch
+from controller.traces.movielens import users_file_name
+from controller.traces.sources import find_source
+from edgenode.experiments.running.files import fingerprint, texts, with_texts
+from edgenode.policies.plugins import Found
+from edgenode.session.policy_choice import ChosenPolicy, choose_policy
+
+
+class Named(NamedTuple):
+    """What a text in a scenario stands for."""
+
+    paths: tuple[Path, ...]  # the first is the one named; the others lie beside it and are read with it
+    suffix: str = ""  # what follows the path, as `:Mine` does
+
+
+@dataclass(frozen=True)
+class Job:
+    key: str
+    label: str
+    scenario: dict[str, Any]  # with every parameter written out and every path absolute
+    files: dict[str, Named]  # by the text that names each in `scenario`
+    policy: Found | None  # a class that the caller holds, and no other process
+
+
+def digest_of(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:24]
+
+
+def make_job(scenario: Scenario, label: str = "", given: Found | None = None) -> Job:
+    """Raises InputError if the policy or its parameters are wrong, or if the trace is missing."""
+    chosen = choose_policy(scenario, given)
+    # Read back once, as a worker will: only then is a default such as 1 turned into 1.0.
+    found, table = chosen.found, to_table(from_table(to_table(scenario)))
+    name = found.plugin or scenario.policy.name
+    table["policy"] = {**_parameters(chosen), "name": name}
+    table["policies"] = {} if found.plugin or name == found.name else {name: {"use": found.name}}
+    paths = [text for text in texts(table) if os.path.isabs(text) and os.path.isfile(text)]
+    files = {text: Named((Path(text),)) for text in paths}
+    if scenario.trace.source is not None:
+        files[scenario.trace.source] = _trace_files(scenario.trace.source)
+    file, _, class_name = name.rpartition(":")
+    if found.plugin and file.endswith(".py"):
+        files[name] = Named((Path(file),), f":{class_name}")
+    contents = {text: fingerprint(named.paths) + named.suffix for text, named in files.items()}
+    # No file tells what a class in memory does now, so its runs are never taken for earlier ones.
+    code = secrets.token_hex() if given else fingerprint(_plugin_sources(found))
+    key = digest_of([edgenode.__version__, with_texts(table, lambda text: contents.get(text, text)), code])
+    return Job(key, label, table, files, given)
+
+
+def _trace_files(text: str) -> Named:
+    """A data set that is absent is downloaded here, once, and not by each worker."""
+    source = find_source(Path(text) if os.path.isabs(text) else fetch(text))
+    users_name = users_file_name(source)
+    users = source.beside(users_name) if users_name else None
+    return Named(tuple(dict.fromkeys(file.path for file in (source, users) if file)))
+
+
+def _parameters(chosen: ChosenPolicy) -> dict[str, Any]:
+    hints = get_type_hints(chosen.found.policy.Params)
+    values = {}
+    for key, value in dataclasses.asdict(chosen.params).items():
+        free_text = isinstance(value, str) and get_origin(hints[key]) is not Literal
+        if free_text and os.path.isfile(path := os.path.expanduser(value)):
+            values[key] = os.path.abspath(path)
+        elif isinstance(value, str | int | float):  # any other is a default, which no scenario can set
+            values[key] = value
+    return values
+
+
+def _plugin_sources(found: Found) -> list[Path]:
+    """The files of a user's class and of its bases."""
+    modules = dict.fromkeys(sys.modules.get(base.__module__) for base in found.policy.__mro__)
+    theirs = [module for module in modules if module and not module.__name__.startswith("edgenode.")]
+    files = [getattr(module, "__file__", None) or "" for module in theirs]
+    return [Path(file) for file in files if os.path.isfile(file)]

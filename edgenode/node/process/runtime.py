@@ -1,0 +1,267 @@
+"""A node process: an asyncio loop that finds the controller, joins its run, and waits for the next."""
+
+import asyncio
+import contextlib
+import secrets
+import signal
+import sys
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from edgenode.node.checkpoint import Checkpoints
+from edgenode.node.process.joined_run import JoinedRun
+from edgenode.node.process.peers import Peers
+from edgenode.policies.base import Policy
+from protocol import codec
+from protocol.addresses import EVERY_INTERFACE, Address, facing
+from protocol.control import PULSE_SUFFIX, Dismissal, Failure, Finish, Hello, Ping, Refusal, Remark, Welcome
+from protocol.errors import InputError, ProtocolError, RunError
+from protocol.keys import Security
+from protocol.sockets import HANDSHAKE_FAILED, Socket, Sockets, events_of, readable
+from protocol.text import remote_text
+
+_SECONDS_BETWEEN_TRIES = 1.0
+_DISCONNECTED = Dismissal("the connection to the controller broke")
+_KEYS_DIFFER = Refusal("it breaks off the handshake, so the two ends do not have the same --key", False)
+
+Ending = Finish | Dismissal | Refusal
+
+
+@dataclass(frozen=True)
+class NodeOptions:
+    id: int
+    controller: Address
+    bind: Address | None = None
+    advertise: Address | None = None
+    security: Security = field(default_factory=Security)
+    plugins: Mapping[str, type[Policy]] = field(default_factory=dict)
+    state_dir: Path | None = None
+    once: bool = False
+    ticket: str = ""  # given to the nodes that a run starts for itself; these are silent and end with it
+
+
+def run_node(options: NodeOptions) -> None:
+    """Call from the main thread. SIGTERM makes it leave the run and return."""
+
+    async def until_terminated() -> None:
+        loop, serving = asyncio.get_running_loop(), asyncio.create_task(serve(options))
+        signal.signal(signal.SIGTERM, lambda *_: loop.call_soon_threadsafe(serving.cancel))
+        try:
+            await asyncio.wait([serving])
+        finally:
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the process is about to end in any case
+        if not serving.cancelled():
+            serving.result()
+
+    # Windows's default loop cannot watch a descriptor.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(until_terminated())
+
+
+async def serve(options: NodeOptions) -> None:
+    """Returns after one run if `options.once`, and otherwise never."""
+    checkpoints, log = Checkpoints(options.id, options.state_dir), _Log(options)
+    log(f"waiting for the controller at {options.controller}")
+    ending: Ending | None = None
+    while True:
+        previous, connection = ending, _Connection(options, checkpoints, log)
+        try:
+            ending = await connection.run()
+        finally:
+            connection.close()
+        if isinstance(ending, Refusal):
+            text = f"the controller at {options.controller} refuses this node: {remote_text(ending.reason)}"
+            if ending.lasting or (options.once and ending is not _KEYS_DIFFER):
+                raise InputError(text)
+            # A controller that is closing down may break off one handshake too.
+            if ending is not _KEYS_DIFFER or previous is _KEYS_DIFFER:
+                log(f"{text}; waiting")
+            await asyncio.sleep(_SECONDS_BETWEEN_TRIES)
+        elif isinstance(ending, Dismissal):
+            if options.ticket and ending is _DISCONNECTED:
+                return
+            if connection.joined:
+                log(f"left the run: {remote_text(ending.reason)}; waiting for the controller")
+        elif options.once and ending.state == "failed":
+            raise RunError(connection.failure or "the run failed; the controller says why")
+        else:
+            log(f"the run is over ({remote_text(ending.state)})" + ("" if options.once else "; waiting"))
+            if options.once:
+                return
+
+
+class _Log:
+    """Says each thing once in a row, however often the node tries again."""
+
+    def __init__(self, options: NodeOptions) -> None:
+        self._options = options
+        self._last = ""
+
+    def __call__(self, text: str) -> None:
+        if text != self._last and not self._options.ticket:
+            with contextlib.suppress(OSError):
+                print(f"node {self._options.id}: {text}", file=sys.stderr, flush=True)
+        self._last = text
+
+
+class _Connection:
+    """One connection to the controller. Each has new sockets, so nothing stale outlives a fault."""
+
+    def __init__(self, options: NodeOptions, checkpoints: Checkpoints, log: _Log) -> None:
+        self.joined = False
+        self.failure = ""
+        self._options, self._checkpoints, self._log = options, checkpoints, log
+        self._loop = asyncio.get_running_loop()
+        self._ended: asyncio.Future[None] = self._loop.create_future()
+        self._ending: Ending | None = None
+        self._connected = False
+        self._run: JoinedRun | None = None
+        self._watched: list[int] = []
+        self._rewake: asyncio.Handle | None = None
+        self._sockets = sockets = Sockets(options.security, probing=not options.ticket)
+        self._publisher = sockets.server(zmq.XPUB)
+        self._publisher.set(zmq.XPUB_VERBOSE, 1)
+        self._control = sockets.client(zmq.DEALER)
+        events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | HANDSHAKE_FAILED
+        self._monitor = sockets.monitor(self._control, events)
+
+    async def run(self) -> Ending:
+        options = self._options
+        bound = options.bind and self._sockets.bind(self._publisher, options.bind)
+        while (route := self._find_route()) is None:
+            await asyncio.sleep(_SECONDS_BETWEEN_TRIES)
+        controller, own_host = route
+        wanted = options.advertise or Address("", 0)
+        bound = bound or self._sockets.bind(self._publisher, Address(own_host, wanted.port))
+        host = wanted.host or (own_host if bound.host == EVERY_INTERFACE else bound.host)
+        self._connect(controller)
+        address = Address(host, wanted.port or bound.port)
+        self._send(Hello(options.id, str(address), list(options.plugins), options.ticket))
+        self._watch(self._control, self._monitor)
+        while not self._connected and not self._ended.done():
+            await asyncio.wait([self._ended], timeout=_SECONDS_BETWEEN_TRIES)
+            if not self._connected and self._find_route() not in (route, None):
+                return self._ending or Dismissal("the controller's address has changed")
+        await self._ended
+        return self._ending or _DISCONNECTED
+
+    def close(self) -> None:
+        self._ended.cancel()
+        if self._run is not None and (self._options.state_dir or isinstance(self._ending, Dismissal)):
+            self._run.leave()
+        for descriptor in self._watched:
+            self._loop.remove_reader(descriptor)
+        self._sockets.close()
+
+    def _find_route(self) -> tuple[Address, str] | None:
+        try:
+            controller = self._options.controller.resolved()
+            self._options.security.check(controller)
+            return controller, facing(controller)
+        except OSError as error:
+            self._log(f"cannot find {self._options.controller.host}: {error.strerror or error}; waiting")
+            return None
+
+    def _connect(self, controller: Address) -> None:
+        name = secrets.token_hex(8).encode()
+        pulse = self._sockets.client(zmq.DEALER)
+        for socket, routing_id in ((self._control, name), (pulse, name + PULSE_SUFFIX)):
+            socket.routing_id = routing_id
+            socket.connect(str(controller))
+        self._sockets.hand_over(pulse)
+        threading.Thread(target=_echo, args=(pulse,), name="pulse", daemon=True).start()
+
+    def _watch(self, *sockets: Socket) -> None:
+        for socket in sockets:
+            self._watched.append(socket.fileno())
+            self._loop.add_reader(socket.fileno(), self._wake)
+        self._wake_again()
+
+    def _wake_again(self) -> None:
+        """Using a socket can swallow its descriptor's signal, so a look must follow each use."""
+        if self._rewake is None:
+            self._rewake = self._loop.call_soon(self._wake)
+
+    def _wake(self) -> None:
+        if self._rewake is not None:
+            self._rewake.cancel()
+            self._rewake = None
+        if self._ended.done():
+            return
+        try:
+            self._look_around()
+            if self._ending is not None:
+                self._ended.set_result(None)
+            elif self._run is not None and self._run.play():
+                self._wake_again()
+        except (RunError, ProtocolError) as error:
+            self._fail(str(error))
+        except Exception as error:
+            self._ended.set_exception(error)
+
+    def _look_around(self) -> None:
+        # Events are read first and acted on last: a Finish comes just before its connection closes.
+        events = [event for event, _ in events_of(self._monitor)]
+        while readable(self._control):
+            self._take(self._control.recv())
+        if self._run is not None:
+            self._run.peers.greet()
+            self._run.peers.deliver(self._run.lockstep)
+        for event in events:
+            self._connected |= event == zmq.EVENT_HANDSHAKE_SUCCEEDED
+            if self._ending is None and event != zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                self._ending = _DISCONNECTED if self._connected else _KEYS_DIFFER
+
+    def _take(self, data: bytes) -> None:
+        try:
+            match message := codec.decode(data):
+                case Finish() | Dismissal() | Refusal():
+                    self._ending = message
+                case Remark(text):
+                    self._log(remote_text(text))
+                case Welcome() if not self.joined:
+                    self._join(message)
+                case Ping():
+                    pass
+                case _ if self._run is not None:
+                    self._run.take(message)
+        except codec.VersionError as error:
+            self._ending = Refusal(
+                f"it speaks protocol version {error.version}, and this node {codec.VERSION}"
+            )
+        except ProtocolError:
+            if self._run is not None:
+                self._run.lockstep.dropped += 1
+
+    def _join(self, welcome: Welcome) -> None:
+        self.joined, setup = True, welcome.setup
+        self._log(f"joined a run of '{remote_text(setup.policy)}' with {setup.nodes} nodes")
+        peers = Peers(self._sockets, self._publisher, setup, self._send)
+        self._run = JoinedRun(welcome, self._options.plugins, peers, self._checkpoints, self._send, self._log)
+        self._watch(peers.subscriber, peers.publisher, peers.monitor)
+
+    def _fail(self, text: str) -> None:
+        """Stop playing, tell the controller, and wait for it to end the run."""
+        self.failure, self._run = text, None
+        for descriptor in self._watched[2:]:
+            self._loop.remove_reader(descriptor)
+        if not self._options.once:
+            self._log("\n".join(map(remote_text, text.splitlines())))
+        self._send(Failure(text.encode(errors="replace").decode()))
+
+    def _send(self, message: Any) -> None:
+        # After a failed handshake the socket has no peer, and a send would never return. An event follows.
+        with contextlib.suppress(zmq.Again):
+            self._control.send(codec.encode(message), zmq.NOBLOCK)
+        self._wake_again()
+
+
+def _echo(pulse: Socket) -> None:
+    """Returns pings from inside libzmq, without the interpreter's lock: no policy can starve that."""
+    with pulse, contextlib.suppress(zmq.ContextTerminated):
+        zmq.proxy(pulse, pulse)

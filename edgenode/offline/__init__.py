@@ -1,0 +1,1 @@
+"""Learning from a log: recording a run, and training a model on it."""

@@ -1,0 +1,1 @@
+"""One run, whichever engine drives it."""

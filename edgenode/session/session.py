@@ -1,0 +1,237 @@
+"""One run, whichever engine drives it: its controller, its results and those who follow it."""
+
+import contextlib
+import functools
+import platform
+import secrets
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from controller.machine import Controller
+from controller.monitoring.measurements import Measurements
+from controller.monitoring.monitor import Monitor
+from controller.monitoring.snapshot import RunState, Snapshot
+from controller.results import FORMAT, Result, ResultsFolder
+from controller.scenario.model import Scenario
+from controller.world import build_world
+from edgenode.policies.plugins import Found
+from edgenode.session.policy_choice import choose_policy
+from protocol.errors import InputError, RunError
+
+_SECONDS_BETWEEN_SNAPSHOTS = 0.25
+_SECONDS_BETWEEN_SAVES = 2.0
+
+
+class Session:
+    """Building one checks all the input. An engine then drives `controller` until it is `over`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        policy: Found | None = None,
+        pace: float | None = None,
+        record: bool = False,
+    ) -> None:
+        if pace is not None and not pace > 0:
+            raise InputError(f"--pace is in periods per second and must be above 0, not {pace}")
+        self.pace = pace
+        self.policy = choose_policy(scenario, policy)
+        self.world = build_world(scenario)
+        self.controller = Controller(self.world, self.policy.brief(self.world), secrets.token_hex(8), record)
+        self.warnings = [*self.world.warnings(), *self.policy.warnings(self.world)]
+        self.state: RunState = "waiting"
+        self.stop_requested = False
+        self.presence: dict[int, str] = {}  # the engine marks nodes `waiting` or `lost` here
+        self.outages: list[dict[str, Any]] = []
+        self.dropped_messages = 0
+        self._engine = ""
+        self._monitors: Sequence[Monitor] = ()
+        self._results: ResultsFolder | None = None
+        self._measurements = Measurements(self.controller)
+        self._notices: deque[str] = deque(maxlen=5)
+        self._began: float | None = None
+        self._ended: float | None = None
+        self._next_snapshot = self._next_save = self._next_period = 0.0
+
+    def run(
+        self,
+        engine: str,
+        drive: Callable[["Session"], None],
+        folder: Path | None = None,
+        monitors: Sequence[Monitor] = (),
+    ) -> Result:
+        """Let `drive` run the periods. However it ends, what was done is saved in the empty `folder`."""
+        self._engine, self._monitors = engine, monitors
+        try:
+            if folder is not None:
+                self._results = ResultsFolder(folder)
+                self.controller.collectors.append(self._results)
+                self._save()
+            for warning in self.warnings:
+                self.notice(warning)
+            with self._stopping_on_signals():
+                drive(self)
+            self._end("finished" if self.controller.finished else "interrupted")
+            self._save()
+        except BaseException as error:
+            self._end("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
+            with contextlib.suppress(RunError):  # the first error is the one to tell
+                self._save()
+            raise
+        finally:
+            self._show()
+            for monitor in monitors:
+                monitor.close()
+        totals = self.controller.totals
+        return Result.of(self.summary(), totals.by_period, totals.by_node, folder)
+
+    @property
+    def over(self) -> bool:
+        return self.stop_requested or self.controller.finished
+
+    def begin(self) -> None:
+        """All nodes are ready."""
+        self.state = "running"
+        self._began = self._next_period = time.monotonic()
+
+    def wait_for_pace(self) -> float:
+        """Seconds until the next period may go out. An answer of 0 books it."""
+        if self.pace is None:
+            return 0.0
+        now = time.monotonic()
+        if now < self._next_period:
+            return self._next_period - now
+        self._next_period = max(self._next_period + 1 / self.pace, now)
+        return 0.0
+
+    def tick(self) -> None:
+        """Call often: it refreshes the monitors and the saved summary when they are due."""
+        now = time.monotonic()
+        if now >= self._next_save and self._results is not None:
+            self._save()
+            self._next_save = now + _SECONDS_BETWEEN_SAVES
+        if now >= self._next_snapshot and self._monitors:
+            self._show()
+            # However large the cluster, showing it takes a twentieth of the time at most.
+            self._next_snapshot = now + max(_SECONDS_BETWEEN_SNAPSHOTS, 20 * (time.monotonic() - now))
+
+    def notice(self, text: str) -> None:
+        self._notices.append(text)
+        for monitor in self._monitors:
+            monitor.notice(text)
+
+    def snapshot(self) -> Snapshot:
+        scenario, workload = self.world.scenario, self.world.workload
+        return Snapshot(
+            run=self.controller.run,
+            state=self.state,
+            scenario=scenario.name,
+            policy=self._policy_name(),
+            sees=self.policy.found.policy.sees,
+            workload=workload.label,
+            synthetic=workload.synthetic,
+            engine=self._engine,
+            elapsed=self._elapsed(),
+            notices=list(self._notices),
+            **self._measurements.fields(self.presence),
+        )
+
+    def summary(self) -> dict[str, Any]:
+        controller, scenario, workload = self.controller, self.world.scenario, self.world.workload
+        controller.collect()
+        return {
+            "format": FORMAT,
+            "scenario": scenario.name,
+            "policy": self._policy_name(),
+            "sees": self.policy.found.policy.sees,
+            "seed": scenario.seed,
+            "nodes": scenario.nodes,
+            "periods": controller.totals.periods,
+            "partial": self.state != "finished",
+            **controller.totals.figures(),
+            **{f"latency_p{percent}": controller.latencies.percentile(percent) for percent in (50, 95, 99)},
+            "digest": controller.digest.value(),
+            "bound_gap": controller.foresight.gap,
+            "warnings": self.warnings,
+            "outages": self.outages,
+            "dropped_messages": self.dropped_messages,
+            "params": dict(controller.policy.params),
+            "trace": {
+                "name": workload.label,
+                "synthetic": workload.synthetic,
+                "checksum": workload.checksum,
+                "items": len(workload.sizes),
+                **workload.details,
+            },
+            "bytes_per_size": self.world.units.bytes_per_size,
+            "engine": self._engine,
+            "state": self.state,
+            "seconds": round(self._elapsed(), 3),
+            "versions": _versions(),
+        }
+
+    def _policy_name(self) -> str:
+        found = self.policy.found
+        return self.world.scenario.policy.name if found.plugin is None else found.name
+
+    def _elapsed(self) -> float:
+        return 0.0 if self._began is None else (self._ended or time.monotonic()) - self._began
+
+    def _end(self, state: RunState) -> None:
+        self.state, self._ended = state, time.monotonic()
+
+    def _show(self) -> None:
+        if self._monitors:
+            snapshot = self.snapshot()
+            for monitor in self._monitors:
+                monitor.update(snapshot)
+
+    def _save(self) -> None:
+        if self._results is not None:
+            self._results.save(self._repeatable_scenario(), self.summary())
+
+    def _repeatable_scenario(self) -> Scenario:
+        """With every parameter written out, so that a later change of a default does not change the run."""
+        scenario = self.controller.scenario()
+        name = self.policy.found.plugin or scenario.policy.name
+        params = {key: value for key, value in self.controller.policy.params.items() if value is not None}
+        policy = scenario.policy.model_validate(
+            {**(scenario.policy.model_extra or {}), **params, "name": name}
+        )
+        checksum = self.world.workload.checksum or scenario.trace.checksum
+        trace = scenario.trace.model_copy(update={"checksum": checksum})
+        return scenario.model_copy(update={"policy": policy, "trace": trace})
+
+    @contextlib.contextmanager
+    def _stopping_on_signals(self) -> Iterator[None]:
+        """The first Ctrl-C or SIGTERM stops between periods; a second one stops at once."""
+
+        def stop(*_: object) -> None:
+            if self.stop_requested:
+                raise KeyboardInterrupt
+            self.stop_requested = True
+
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        caught = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
+        previous = {number: signal.signal(number, stop) for number in caught}
+        try:
+            yield
+        finally:
+            for number, handler in previous.items():
+                signal.signal(number, handler)
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for package in ("edgenode", "numpy", "pyzmq", "msgpack", "jax"):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions

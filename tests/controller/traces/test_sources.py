@@ -1,0 +1,148 @@
+import functools
+import gzip
+import hashlib
+import http.server
+import os
+import socket
+import threading
+
+import pytest
+
+from controller.scenario.files import load_scenario
+from controller.traces import datasets, load
+from protocol.errors import InputError
+from tests.controller.traces.support import refusal, replayed, workload_of, zipped
+
+TABLE = "time,item\n1,1\n2,2\n3,1\n"
+ARCHIVE = zipped({"ml-100k/u.data": "1\t2\t3\t900000000\n2\t1\t4\t900003600\n"})
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    """A local server of a folder, and the paths that it was asked for."""
+    asked = []
+
+    class Handler(http.server.SimpleHTTPRequestHandler):
+        def log_request(self, *_):
+            asked.append(self.path)
+
+    handler = functools.partial(Handler, directory=tmp_path / "served")
+    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setenv("EDGENODE_MIRROR", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setenv("EDGENODE_DATA", str(tmp_path / "data"))
+        monkeypatch.setitem(datasets.DATA_SETS, "ml-100k", hashlib.md5(ARCHIVE).hexdigest())
+        yield asked
+        server.shutdown()
+
+
+def test_a_data_set_is_downloaded_once(write, mirror, capsys):
+    write(ARCHIVE, "served/ml-100k.zip")
+    assert replayed("ml-100k").items == replayed("ml-100k").items == [1, 0]
+    assert mirror == ["/ml-100k.zip"]
+    out, err = capsys.readouterr()
+    assert out == "" and "Downloading" in err and f"{len(ARCHIVE)}/{len(ARCHIVE)} bytes" in err
+
+
+def test_the_data_folder_comes_before_the_cache(write, mirror):
+    cached = write(ARCHIVE, "cache/edgenode/ml-100k.zip")
+    assert datasets.fetch("ml-100k") == cached
+    unpacked = write("", "data/ml-100k/u.data")
+    assert datasets.fetch("ml-100k") == unpacked.parent and mirror == []
+
+
+@pytest.mark.parametrize(
+    ("name", "served"), [("ml-100k", zipped({"a": "b"})), ("ml-latest", b"<html>Log in")]
+)
+def test_a_wrong_download_is_not_kept(write, mirror, tmp_path, name, served):
+    write(served, f"served/{name}.zip")
+    assert "discarded" in refusal(name)
+    assert list((tmp_path / "cache/edgenode").iterdir()) == []
+
+
+def test_offline_it_says_which_file_to_put_where(mirror, tmp_path, monkeypatch):
+    assert "HTTP status 404" in refusal("ml-1m")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("EDGENODE_MIRROR", f"http://127.0.0.1:{deaf.getsockname()[1]}")
+        message = refusal("ml-1m")
+    assert "ml-1m.zip" in message and str(tmp_path / "data") in message and str(tmp_path / "cache") in message
+    assert "did you mean 'ml-100k'" in refusal("ml-100")
+
+
+def test_a_path_becomes_absolute_and_a_name_stays(write, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    trace = write(TABLE, "study/t.csv")
+    assert load_scenario(write('[trace]\nsource = "t.csv"', "study/s.toml")).trace.source == str(trace)
+    assert load_scenario("mec", {"trace.source": "study/t.csv"}).trace.source == str(trace)
+    assert load_scenario("mec", {"trace.source": "ml-1m"}).trace.source == "ml-1m"
+
+
+def test_the_checksum_is_of_the_unpacked_file_and_can_be_required(write):
+    checksum = f"sha256:{hashlib.sha256(TABLE.encode()).hexdigest()}"
+    assert workload_of(write(gzip.compress(TABLE.encode()), "t.gz")).checksum == checksum
+    write(TABLE + "4,1\n", "t.csv")
+    scenario = load_scenario(write(f'[trace]\nsource = "t.csv"\nchecksum = "{checksum}"', "s.toml"))
+    with pytest.raises(InputError, match="not the trace that this scenario was made with"):
+        scenario.workload.build(scenario)
+
+
+def test_the_last_trace_is_kept_until_its_file_or_keys_change(write, monkeypatch):
+    reads = []
+    monkeypatch.setattr(
+        load, "read_trace", lambda *given, read=load.read_trace: reads.append(1) or read(*given)
+    )
+    path = write(TABLE)
+    os.utime(path, (1000, 1000))
+    assert replayed(path).items == replayed(path, {"nodes": 2}, period="1s").items == [0, 1, 0]
+    assert len(reads) == 1
+    assert replayed(path, columns="item,time").items == [0, 2, 1]
+    write(TABLE.replace("3,1", "3,2"))
+    assert replayed(path, columns="item,time").items == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (gzip.compress(TABLE.encode())[:-9], "damaged or cut short"),
+        (ARCHIVE[:-30], "damaged or cut short"),
+        (TABLE.encode("utf-16")[:-1], "damaged or cut short"),
+        (zipped({"a.csv": TABLE, "b.csv": TABLE}), "several files ('a.csv', 'b.csv')"),
+        (zipped({}), "no file to read"),
+        (zipped({"[Content_Types].xml": ""}), "save it as CSV"),
+        (bytes(range(256)), "is not text"),
+        (TABLE + "4," + "x" * 100_000 + "\n", "line 5: longer than the limit"),
+    ],
+    ids=range(8),
+)
+def test_files_that_cannot_be_read(write, content, cause):
+    assert cause in refusal(write(content))
+
+
+def test_a_missing_file(tmp_path):
+    assert "there is no file or folder" in refusal(tmp_path / "nowhere.csv")
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, lambda data: zipped({"t.csv": data})])
+def test_a_file_that_unpacks_without_end(write, monkeypatch, pack):
+    monkeypatch.setattr("controller.traces.sources.ANY_RATIO_BYTES", 1000)
+    assert "unpacks to over 300 times" in refusal(write(pack(b"1,1\n" * 300_000)))
+
+
+@pytest.mark.parametrize(
+    ("limit", "cause"),
+    [
+        ("assemble.MAX_ITEMS", "has 3 items"),
+        ("assemble.MAX_NODES", "labels, which is the limit"),
+        ("reader.MAX_REQUESTS", "over 2 requests"),
+        ("sources.MAX_UNPACKED_BYTES", "GB, unpacked"),
+    ],
+)
+def test_limits(write, monkeypatch, limit, cause):
+    monkeypatch.setattr(f"controller.traces.{limit}", 2)
+    assert cause in refusal(write("time,item,node\n1,a,a\n2,b,b\n3,c,c\n"))
+
+
+def test_too_many_periods(write):
+    assert "the limit is 5,000,000" in refusal(write("time,item\n0,a\n6000,a\n"), period="1ms")
