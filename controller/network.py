@@ -23,6 +23,9 @@ class Network:
     # origin, and a link between nodes has both directions.
     rates: Mapping[tuple[int, int], float]
     layout: Arrays = field(default_factory=dict)  # positions and the like, for bounds and figures
+    # Seconds, with the keys of `rates`. Both directions have the same, and one that is missing is 0.
+    rtts: Mapping[tuple[int, int], float] = field(default_factory=dict)
+    parents: Mapping[int, int] = field(default_factory=dict)  # by child; the two are linked in `rates`
 
     def neighbours(self) -> dict[int, list[int]]:
         found: dict[int, list[int]] = {node: [] for node in range(1, self.nodes + 1)}

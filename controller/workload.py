@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from controller.scenario.outline import Outline
 from controller.scenario.section import Section
 from protocol.arrays import Floats, Ints, Matrix
@@ -23,6 +25,7 @@ class RequestTable(NamedTuple):
     contexts: Ints | None = None
     access: Floats | None = None
     reach: Matrix | None = None
+    times: Floats | None = None  # seconds since period 0 began; a generated workload has none
 
     def until(self, stop: int) -> "RequestTable":
         count = int(self.periods.searchsorted(stop))
@@ -54,6 +57,14 @@ class Workload:
     checksum: str | None = None  # of the trace file
     details: Mapping[str, Any] = field(default_factory=dict)  # further entries for the summary's `trace`
     warnings: tuple[str, ...] = ()
+    period_length: float = 1.0  # seconds
+    uneven_starts: Floats | None = None  # as `period_starts`, where periods differ in length
+
+    def period_starts(self, periods: int) -> Floats:
+        """When each of the first `periods` periods begins, and when the last of them ends."""
+        if self.uneven_starts is not None:
+            return self.uneven_starts[: periods + 1]
+        return np.arange(periods + 1) * self.period_length
 
 
 class WorkloadSettings(Section):

@@ -14,7 +14,7 @@ from controller.traces.settings import TraceSettings
 from controller.traces.synthetic import synthetic_trace
 from controller.traces.trace import NO_ZIP, Trace
 from controller.workload import RequestTable, Workload, WorkloadSettings
-from protocol.arrays import Ints
+from protocol.arrays import Floats, Ints
 from protocol.errors import InputError
 from protocol.text import counted
 
@@ -65,6 +65,8 @@ class Replay:
             checksum=trace.checksum,
             details={"bad_rows": trace.bad_rows} if self.settings.skip_bad_rows else {},
             warnings=tuple(self.warnings),
+            period_length=_period_length(self.settings) / 1e6,
+            uneven_starts=self._uneven_starts(),
         )
 
     def tables(self) -> Iterator[RequestTable]:
@@ -94,7 +96,26 @@ class Replay:
                 weights *= trace.weights[rows]
         contexts = None if profiles is None else profiles.contexts()[users]
         periods = self.period_of_row[rows].copy()
-        return RequestTable(start, stop, periods, nodes, items, users, weights, contexts)
+        return RequestTable(
+            start, stop, periods, nodes, items, users, weights, contexts, times=self._times(rows)
+        )
+
+    def _times(self, rows: slice) -> Floats:
+        """Seconds since the first period that is played began. Skipped periods take no time."""
+        times = self.trace.times
+        if per_period := self.settings.period_requests:
+            since: Floats = times[rows] - times[self.settings.start * per_period]
+            return since
+        length = _period_length(self.settings)
+        within = _microseconds(times[rows] - times[0]) % length
+        return np.asarray((self.period_of_row[rows] * length + within) / 1e6)
+
+    def _uneven_starts(self) -> Floats | None:
+        if not (per_period := self.settings.period_requests):
+            return None
+        times = self.trace.times[self.settings.start * per_period :]
+        starts: Floats = np.append(times[::per_period], times[-1]) - times[0]
+        return starts
 
     def _dealer(self) -> Callable[[slice], Ints]:
         """The function from a stretch of rows to their nodes."""
@@ -157,16 +178,24 @@ def _assignment(trace: Trace, settings: TraceSettings) -> str:
     return settings.assign if present[settings.assign] is not None else "request"
 
 
+def _microseconds(times: Floats) -> Ints:
+    """Whole ones, or rounding would put 0.3 s in period 2 of 0.1 s."""
+    return (times * 1e6).round().astype(np.int64)
+
+
+def _period_length(settings: TraceSettings) -> int:
+    """In microseconds."""
+    return min(max(round(seconds(settings.period) * 1e6), 1), 2**62)
+
+
 def _periods(trace: Trace, settings: TraceSettings) -> Ints:
     """Each request's period, counted from the first request."""
     if settings.period_requests:
         return np.arange(len(trace.times)) // settings.period_requests
-    # In whole microseconds, or rounding would put 0.3 s in period 2 of 0.1 s.
     elapsed = trace.times - trace.times[0]
     if elapsed[-1] > 9e12:
         raise InputError(f"{trace.label} spans {elapsed[-1]:g} seconds: check trace.time_unit")
-    length = max(round(seconds(settings.period) * 1e6), 1)
-    periods: Ints = (elapsed * 1e6).round().astype(np.int64) // min(length, 2**62)
+    periods: Ints = _microseconds(elapsed) // _period_length(settings)
     if settings.skip_empty_periods:
         periods = (np.diff(periods, prepend=0) > 0).cumsum()
     return periods

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from controller.scenario.limits import MAX_ITEMS
 from controller.scenario.outline import Outline
+from controller.scenario.units import Duration, seconds
 from controller.workload import Demand, RequestTable, Workload, WorkloadSettings
 from controller.workloads._sampler import Sampler
 from protocol.arrays import Ints
@@ -37,6 +38,7 @@ class Settings(WorkloadSettings):
     users_per_node: Count = 20
     requests_per_period: Annotated[float, Field(gt=0)] = 100
     per: Literal["cluster", "node", "user"] = "cluster"  # who makes that many
+    period: Duration | None = None  # how long one lasts, where that matters; by default a second
     arrivals: Literal["fixed", "poisson"] = "fixed"
     drift: Share = 0  # the share of the items that trade ranks after each period
     moving: Share = 0  # the chance that a user moves to a random node after a period
@@ -67,6 +69,7 @@ class Settings(WorkloadSettings):
             periods=audience.periods,
             tables=audience.tables,
             demand=audience.demand,
+            period_length=seconds(self.period or 1),
         )
 
 
