@@ -1,4 +1,4 @@
-"""`make bench`: the ratios of docs/performance.md. `python -m benchmarks NAME...` measures some of them."""
+"""`make bench`: the ratios of docs/internals/performance.md. `python -m benchmarks NAME...` measures some."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""The figures of docs/gossip.md: `python -m benchmarks.gossip SECTION...`. Prints a line for each."""
+"""The figures of docs/reference/gossip.md, a line for each: `python -m benchmarks.gossip SECTION...`."""
 
 import argparse
 import functools

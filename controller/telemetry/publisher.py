@@ -1,4 +1,4 @@
-"""Publishes a run to an MQTT broker. docs/telemetry.md describes the topics."""
+"""Publishes a run to an MQTT broker. docs/reference/results.md describes the topics."""
 
 import asyncio
 import json

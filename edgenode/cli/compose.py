@@ -15,7 +15,7 @@ _TEMPLATE = """\
 #   EDGENODE_TRACE=ml-1m EDGENODE_POLICY=lru docker compose up
 #
 # The controller prints its summary and exits. The nodes and the broker stay for another run, until Ctrl-C.
-# docs/deployment.md lists the variables.
+# docs/guides/clusters.md lists the variables.
 
 x-edgenode: &edgenode
   # No `image`: a name shared by the services would be looked up in a public registry first.
