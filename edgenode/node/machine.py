@@ -5,6 +5,7 @@ from collections.abc import Generator, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from edgenode.node import observe
 from edgenode.node.cache import Cache
@@ -105,9 +106,7 @@ class Node:
         for round_number in range(policy.rounds(period)):
             yield from self._negotiate(round_number)
         decision = policy.decide(period)
-        loaded, prefetched = (
-            (0, 0.0) if decision is None else self.cache.place(decision, self.delivery.arrived)
-        )
+        loaded, prefetched = (0, 0.0) if decision is None else self._place(decision)
         changes = None
         if busy and isinstance(policy, ReplacingPolicy):
             to_play, homes = self.delivery.to_replay(requests), None
@@ -136,6 +135,14 @@ class Node:
             policy.learn(self._observation(period, outcome, served_here, notes))
         costs = Costs(prefetched, loaded, self._messages, self._bytes)
         return self._report(period, outcome, costs, self.cache.held)
+
+    def _place(self, decision: ArrayLike) -> tuple[int, float]:
+        before = self.cache.held
+        costs = self.cache.place(decision, self.delivery.arrived)
+        if isinstance(self.policy, ReplacingPolicy) and self.cache.held is not before:
+            added = np.setdiff1d(self.cache.held, before, assume_unique=True)
+            self.policy.placed(added.tolist(), before[~self.cache.holds[before]].tolist())
+        return costs
 
     def _sit_out(self, period: int, requests: Requests) -> Report:
         """A stopped node keeps its cache and tables, and serves nothing from them."""

@@ -1,5 +1,7 @@
 """The interface of a policy that replaces on each miss."""
 
+from collections import Counter
+from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple
 
 from edgenode.policies.base import Policy, Sees
@@ -29,6 +31,7 @@ class ReplacingPolicy(Policy):
     def __init__(self, view: NodeView, params: Any) -> None:
         self.cached: set[int] = set()
         self.free = room(view.capacity)
+        self._dropped: Counter[int] = Counter()  # by `decide`: how often `victim` may still name each
         super().__init__(view, params)
 
     def owners(self, items: Ints) -> Ints:
@@ -49,24 +52,68 @@ class ReplacingPolicy(Policy):
     def on_admit(self, item: int) -> None:
         """`item` has entered the cache."""
 
+    def on_remove(self, item: int) -> None:
+        """`decide` has dropped `item`. If it is not forgotten here, it is passed over as a `victim`."""
+
+    def on_fetch(self, item: int) -> None:
+        """Under timed delivery, a miss has started a fetch. `on_miss` follows when `item` arrives."""
+
+    def on_wait(self, item: int) -> None:
+        """Under timed delivery, a request has joined a fetch under way: a delayed hit."""
+
+    def request(self, item: int) -> bool:
+        """Play one request. Returns whether it is a hit."""
+        if item not in self.cached:
+            return False
+        self.on_hit(item)
+        return True
+
+    def offer(self, item: int) -> list[int] | None:
+        """A missed item has arrived. Returns the items evicted for it, or None if it is not admitted."""
+        if item in self.cached:  # a prefetch came first
+            return []
+        size = self.view.sizes.item(item)
+        if not self.on_miss(item) or size > self.view.capacity:
+            return None
+        evicted = []
+        while self.free < size and self.cached:
+            victim = self.victim()
+            if victim in self.cached:
+                self.cached.remove(victim)
+                self.free += self.view.sizes.item(victim)
+                evicted.append(victim)
+            elif self._dropped[victim]:
+                self._dropped[victim] -= 1
+            else:
+                raise ValueError(f"`victim` returned {victim!r}, which is not a cached item")
+        self.cached.add(item)
+        self.free -= size
+        self.on_admit(item)
+        return evicted
+
+    def placed(self, added: Iterable[int], removed: Iterable[int]) -> None:
+        """`decide` has changed the cache. A policy with its own `replay` and tables follows it here."""
+        for item in removed:
+            if item in self.cached:
+                self.cached.remove(item)
+                self.free += self.view.sizes.item(item)
+                self._dropped[item] += 1
+                self.on_remove(item)
+        if type(self).victim is ReplacingPolicy.victim:  # it does not use the hooks
+            return
+        for item in added:
+            if item not in self.cached:
+                self.cached.add(item)
+                self.free -= self.view.sizes.item(item)
+                self.on_admit(item)
+
     def replay(self, requests: RequestBatch) -> Changes:
-        changes = Changes([], [], [])
-        cached, sizes, capacity = self.cached, self.view.sizes, self.view.capacity
+        admitted_at, evicted_at, evicted = changes = Changes([], [], [])
+        request, offer = self.request, self.offer
         for position, item in enumerate(requests.items.tolist()):
-            if item in cached:
-                self.on_hit(item)
-                continue
-            size = sizes.item(item)
-            if not self.on_miss(item) or size > capacity:
-                continue
-            while self.free < size:
-                victim = self.victim()
-                cached.remove(victim)
-                self.free += sizes.item(victim)
-                changes.evicted_at.append(position)
-                changes.evicted.append(victim)
-            cached.add(item)
-            self.free -= size
-            changes.admitted_at.append(position)
-            self.on_admit(item)
+            if not request(item) and (victims := offer(item)) is not None:
+                admitted_at.append(position)
+                for victim in victims:
+                    evicted_at.append(position)
+                    evicted.append(victim)
         return changes

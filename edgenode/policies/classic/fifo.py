@@ -16,5 +16,8 @@ class Fifo(ReplacingPolicy):
     def on_admit(self, item: int) -> None:
         self.queue.append(item)
 
+    def on_remove(self, item: int) -> None:
+        self.queue.remove(item)
+
     def victim(self) -> int:
         return self.queue.popleft()

@@ -28,8 +28,16 @@ class Lfu(ReplacingPolicy):
 
     on_admit = on_hit
 
-    def victim(self) -> int:
-        item = self.ranked.remove(self.ranked.lowest())
+    def on_wait(self, item: int) -> None:
+        if not self.request(item):
+            self.counts[item] += 1
+
+    def on_remove(self, item: int) -> None:
+        self.ranked.remove(item)
         if not self.params.keep_counts:
             del self.counts[item]
+
+    def victim(self) -> int:
+        item = self.ranked.lowest()
+        self.on_remove(item)
         return item

@@ -1,6 +1,7 @@
 """Least recently used."""
 
 from collections import OrderedDict
+from collections.abc import Iterable
 
 from edgenode.policies.replacing import Changes, ReplacingPolicy
 from edgenode.policies.view import RequestBatch
@@ -14,7 +15,36 @@ class Lru(ReplacingPolicy):
     def start(self) -> None:
         self.queue: OrderedDict[int, float] = OrderedDict()  # item to size, the next victim first
 
-    # The three hooks would do; this baseline runs so often that it gets a loop without their calls.
+    # The three hooks would do; this baseline runs so often that it does without their calls.
+    def request(self, item: int) -> bool:
+        if item not in self.queue:
+            return False
+        self.queue.move_to_end(item)
+        return True
+
+    def offer(self, item: int) -> list[int] | None:
+        queue, size = self.queue, self.view.sizes.item(item)
+        if item in queue:
+            return []
+        if size > self.view.capacity:
+            return None
+        evicted = []
+        while self.free < size and queue:
+            victim, freed = queue.popitem(False)
+            self.free += freed
+            evicted.append(victim)
+        queue[item] = size
+        self.free -= size
+        return evicted
+
+    def placed(self, added: Iterable[int], removed: Iterable[int]) -> None:
+        for item in removed:
+            self.free += self.queue.pop(item, 0.0)
+        for item in added:
+            if item not in self.queue:
+                self.queue[item] = self.view.sizes.item(item)
+                self.free -= self.queue[item]
+
     def replay(self, requests: RequestBatch) -> Changes:
         admitted_at, evicted_at, evicted = changes = Changes([], [], [])
         queue, free, capacity = self.queue, self.free, self.view.capacity

@@ -1,6 +1,6 @@
 """S3-FIFO: a small queue filters out items that are asked for once."""
 
-from collections import OrderedDict, deque
+from collections import Counter, OrderedDict, deque
 from dataclasses import dataclass
 
 from edgenode.policies.replacing import ReplacingPolicy
@@ -29,12 +29,17 @@ class S3Fifo(ReplacingPolicy):
         self.main: deque[int] = deque()
         self.ghost: OrderedDict[int, float] = OrderedDict()  # item to size
         self.credit: dict[int, int] = {}
+        self.waits: Counter[int] = Counter()  # delayed hits, which count once their item is here
         self.main_room = (1 - self.params.small_share) * self.view.capacity
         self.main_size = self.ghost_size = 0.0
         self.returning = False
 
     def on_hit(self, item: int) -> None:
         self.credit[item] = min(self.credit[item] + 1, _MOST_CREDIT)
+
+    def on_wait(self, item: int) -> None:
+        if not self.request(item):
+            self.waits[item] += 1
 
     def on_miss(self, item: int) -> bool:
         self.returning = item in self.ghost
@@ -45,8 +50,17 @@ class S3Fifo(ReplacingPolicy):
         if self.returning:
             self._enter_main(item)
         else:
-            self.credit[item] = 0
             self.small.append(item)
+        self.credit[item] = min(self.waits.pop(item, 0), _MOST_CREDIT)
+        self.returning = False
+
+    def on_remove(self, item: int) -> None:
+        del self.credit[item]
+        if item in self.small:
+            self.small.remove(item)
+        else:
+            self.main.remove(item)
+            self.main_size -= self.view.sizes.item(item)
 
     def victim(self) -> int:
         if self.main_size <= self.main_room:
