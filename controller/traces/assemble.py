@@ -1,5 +1,6 @@
 """Makes a trace of a file's rows: sorts them by time, and numbers the items, users and nodes."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -8,38 +9,52 @@ from numpy.typing import NDArray
 from controller.scenario.limits import MAX_ITEMS, MAX_NODES
 from controller.traces import movielens
 from controller.traces.columns import RATINGS
-from controller.traces.ids import natural_order
+from controller.traces.folders import TraceFiles
+from controller.traces.ids import Keys, natural_order, spread
 from controller.traces.numbers import AmbiguousError
 from controller.traces.reader import SKIP_HINT, Reader, too_many_nodes
 from controller.traces.settings import TraceSettings
-from controller.traces.sources import RATINGS_FILES, Source
+from controller.traces.sources import Source
 from controller.traces.text import TextFile
 from controller.traces.times import PER_SECOND, YEAR, epoch_unit, spoken, strays
 from controller.traces.trace import Codes, Profiles, Trace
 from protocol.arrays import Floats, Ints
 from protocol.errors import InputError
-from protocol.text import counted, printable
+from protocol.text import counted
 
 
-def read_trace(source: Source, users_file: Source | None, settings: TraceSettings) -> Trace:
-    with TextFile(source) as file:
-        return _Assembly(Reader(file, settings)).trace(users_file)
+def read_trace(files: TraceFiles, settings: TraceSettings) -> Trace:
+    digest, parts = hashlib.sha256(), []
+    keys = {name: Keys() for name in ("item", "user", "node")}
+    for source in files.sources:
+        with TextFile(source, digest) as file:
+            if file.head or len(files.sources) == 1:
+                reader = Reader(file, settings)
+                reader.keys = keys
+                parts.append(reader.read())
+    columns = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
+    return _Assembly(reader, columns).trace(files.users, files.label)
 
 
 class _Assembly:
     """Takes each column out of `columns` as it is used, which keeps the peak of memory low."""
 
-    def __init__(self, reader: Reader) -> None:
+    def __init__(self, reader: Reader, columns: dict[str, NDArray[Any]]) -> None:
         self.reader, self.file, self.settings = reader, reader.file, reader.settings
-        self.columns = reader.read()
+        self.columns = columns
         self.reading = reader.description()
         self.warnings: list[str] = []
         layout = reader.layout
         self.is_guessed = bool(layout and not layout.header and not self.settings.columns)
         self.is_ratings = bool(layout and not layout.header and layout.columns == RATINGS)
 
-    def trace(self, users_file: Source | None) -> Trace:
+    def trace(self, users_file: Source | None, label: str) -> Trace:
         reader, columns = self.reader, self.columns
+        if self.settings.sample:
+            self._keep(spread(columns["item"], 2**40) <= self.settings.sample * 2**40)
+        if self.settings.top_nodes and "node" in columns:
+            keys, counts = np.unique(columns["node"], return_counts=True)
+            self._keep(np.isin(columns["node"], keys[np.argsort(-counts)[: self.settings.top_nodes]]))
         times = self._times()
         item_keys, items = self._items()
         user_keys, users = _numbered(columns.pop("user")) if "user" in columns else (np.empty(0, int), None)
@@ -58,7 +73,7 @@ class _Assembly:
         if "weight" in columns and not columns["weight"].any():
             raise InputError(f"every weight in {self.file.source} is 0: skip that column in trace.columns")
         return Trace(
-            label=_label(self.file.source),
+            label=label,
             times=times,
             items=items,
             users=users,
@@ -191,10 +206,3 @@ def _mean_ratings(items: Codes, ratings: Floats | None, count: int) -> Floats:
     raters = np.bincount(items, minlength=count)
     means = np.bincount(items, ratings, count) / np.maximum(raters, 1)
     return np.where(raters > 0, means, means[raters > 0].mean())
-
-
-def _label(source: Source) -> str:
-    if source.name in RATINGS_FILES and source.member:
-        return printable(source.path.stem)
-    in_its_folder = source.name in RATINGS_FILES and source.path.parent.name.startswith("ml-")
-    return printable(source.path.parent.name if in_its_folder else source.path.name)

@@ -4,7 +4,16 @@ import re
 from dataclasses import replace
 
 from controller.scenario.section import suggestion
-from controller.traces.layout import SPACES, Layout, Vocabulary, find_header, first_rows, meaning, splittings
+from controller.traces.layout import (
+    SPACES,
+    Layout,
+    Vocabulary,
+    find_header,
+    first_rows,
+    meaning,
+    simplified,
+    splittings,
+)
 from controller.traces.quoting import listed, quoted
 from controller.traces.settings import TraceSettings
 from controller.traces.text import TextFile
@@ -60,6 +69,15 @@ _REMEDY = "name the columns, as in --set trace.columns=time,user,-,item (a dash 
 def find_layout(file: TextFile, settings: TraceSettings) -> Layout:
     if settings.columns is not None:
         return _settle_date(file, _as_told(file, settings.columns, settings))
+    told = {name: getattr(settings, name) for name in ("item", "node", "user", "time", "size")}
+    if told := {name: text.split("+") for name, text in told.items() if text}:
+        named = {f"{name}+{n}" if n else name: part for name in told for n, part in enumerate(told[name])}
+        words = {name: known for name, known in VOCABULARY.items() if name not in told}
+        words = {f"={name}": (simplified(part),) for name, part in named.items()} | words
+        if not (found := find_header(file, words, [{f"={name}" for name in named}], _REMEDY)):
+            raise InputError(f"{file.source} has no header with {listed(list(named.values()))}")
+        columns = {name.removeprefix("="): index for name, index in found.columns.items()}
+        return _settle_date(file, replace(found, columns=columns))
     needed = [{"item", "time"}, {"item", "date"}]
     layout = find_header(file, VOCABULARY, needed, _REMEDY)
     if layout is None and settings.period_requests:

@@ -92,6 +92,9 @@ class Reader:
 
     def _convert(self, rows: Rows) -> dict[str, NDArray[Any]]:
         cells = rows.cells
+        for name in [name for name in cells if "+" in name]:
+            first = name.partition("+")[0]
+            cells[first] = [f"{a}+{b}" for a, b in zip(cells[first], cells.pop(name), strict=True)]
         if "date" in cells:
             pairs = zip(cells.pop("date"), cells["time"], strict=True)
             cells["time"] = [f"{date.strip()} {clock.strip()}" for date, clock in pairs]

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from controller.scenario.limits import MAX_ITEMS
+from controller.scenario.limits import MAX_ITEMS, MAX_NODES
 from controller.scenario.section import Section, anchor
 from controller.scenario.units import Duration
 
@@ -18,12 +18,20 @@ class TraceSettings(Section):
     checksum: str | None = None  # refuse a file with another
     # How to read it.
     columns: str | None = None  # as in "time,user,-,-,item"
+    # Each names a column or a JSON field, or several joined by "+".
+    item: str | None = None
+    node: str | None = None
+    user: str | None = None
+    time: str | None = None
+    size: str | None = None
     decimal: Literal[".", ","] | None = None
     time_unit: Literal["s", "ms", "us", "ns"] | None = None  # of times given as numbers
     time_format: str | None = None  # for `strptime`, as in "%d/%m/%Y %H:%M"
     skip_bad_rows: bool = False
     all_requests: bool = False  # of a log, also those that no cache could answer
     # How to replay it. The keys apply in this order.
+    sample: Annotated[float, Field(gt=0, le=1)] | None = None  # the share of the items to keep
+    top_nodes: Annotated[int, Field(ge=1, le=MAX_NODES)] | None = None
     top_items: Annotated[int, Field(ge=1, le=MAX_ITEMS)] | None = None
     period: Duration = "1h"
     period_requests: Annotated[int, Field(ge=1, le=10**9)] | None = None  # takes the place of `period`

@@ -4,7 +4,7 @@ import bz2
 import contextlib
 import gzip
 import lzma
-import os
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -21,6 +21,11 @@ RATINGS_FILES = ("u.data", "ratings.dat", "ratings.csv")
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
 _UNPACKERS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
+_NO_DATA = re.compile(
+    r"(^|/)(\.|__MACOSX|(readme|licen[cs]e|_SUCCESS|(md5|sha\d*)sums?|thumbs\.db|desktop\.ini)[^/]*$)"
+    r"|\.(md|md5|sha\d+|crc)$",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ class Source:
 
     @contextlib.contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        with _explained(self), contextlib.ExitStack() as stack:
+        with explained(self), contextlib.ExitStack() as stack:
             stream: Any
             if self.member is None:
                 size, stream = self.path.stat().st_size, stack.enter_context(self.path.open("rb"))
@@ -75,51 +80,58 @@ class Source:
 
 
 def find_source(path: Path) -> Source:
-    """A file, or in a folder or archive its MovieLens ratings file or else its only file."""
-    with _explained(path):
-        if path.is_dir():
-            files = [entry.name for entry in path.iterdir() if entry.is_file()]
-            nested = [
-                str(file.relative_to(path)) for name in RATINGS_FILES for file in path.glob(f"*/{name}")
-            ]
-            return find_source(path / _choose(path, files + nested))
+    """A file, or the only file in a folder or an archive."""
+    with explained(path):
+        names = [file.name for file in path.iterdir() if file.is_file()] if path.is_dir() else None
+    files = [path] if names is None else [path / name for name in data_files(names, path)]
+    sources = [source for file in files for source in sources_in(file)]
+    if not sources:
+        raise InputError(f"{Source(path)} holds no file to read")
+    if len(sources) > 1:
+        raise _several(path, [source.member or source.path.name for source in sources])
+    return sources[0]
+
+
+def sources_in(path: Path) -> list[Source]:
+    """The file itself, or the files to read in it if it is a zip archive."""
+    with explained(path):
         if not path.exists():
             raise InputError(f"there is no file or folder {printable(str(path))}")
         if not path.is_file():
             raise InputError(f"{printable(str(path))} is a pipe or a device: save what it gives in a file")
         with path.open("rb") as file:
             if file.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
-                return Source(path)
+                return [Source(path)]
     members = _members(path)
     if "[Content_Types].xml" in members or "mimetype" in members:
         raise InputError(f"{Source(path)} is a spreadsheet or a document: save it as CSV")
-    return Source(path, _choose(path, members))
+    if not (chosen := data_files(members, path)):
+        raise InputError(f"{Source(path)} holds no file to read")
+    return [Source(path, member) for member in chosen]
+
+
+def data_files(entries: list[str], place: Path = Path()) -> list[str]:
+    """Of these relative paths, the MovieLens ratings file, or else all but notes and hidden files."""
+    files = sorted(entry for entry in entries if not _NO_DATA.search(entry))
+    ratings = [file for file in files if Source(Path(file)).name in RATINGS_FILES]
+    ratings = [file for file in ratings if len(Path(file).parts) == 1] or ratings
+    if len(ratings) > 1:
+        raise _several(place, ratings)
+    return ratings or files
+
+
+def _several(place: Path, names: list[str]) -> InputError:
+    remedy = "name one" if place.is_dir() else "unpack it and name one"
+    return InputError(f"{Source(place)} holds several files ({listed(names)}): {remedy}")
 
 
 def _members(path: Path) -> list[str]:
-    with _explained(path), zipfile.ZipFile(path) as archive:
+    with explained(path), zipfile.ZipFile(path) as archive:
         return [entry.filename for entry in archive.infolist() if not entry.is_dir()]
 
 
-def _choose(path: Path, entries: list[str]) -> str:
-    def is_data(entry: str) -> bool:
-        name = os.path.basename(entry).lower()
-        return "__MACOSX" not in entry and not name.startswith((".", "readme", "license", "licence"))
-
-    files = sorted(filter(is_data, entries))
-    ratings = [file for file in files if Source(Path(file)).name in RATINGS_FILES]
-    nearest = [file for file in ratings if len(Path(file).parts) == 1]
-    choices = nearest or ratings or files
-    if not choices:
-        raise InputError(f"{Source(path)} holds no file to read")
-    if len(choices) > 1:
-        remedy = "name one" if path.is_dir() else "unpack it and name one"
-        raise InputError(f"{Source(path)} holds several files ({listed(choices)}): {remedy}, or join them")
-    return choices[0]
-
-
 @contextlib.contextmanager
-def _explained(file: Source | Path) -> Iterator[None]:
+def explained(file: Source | Path) -> Iterator[None]:
     try:
         yield
     except (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError) as error:

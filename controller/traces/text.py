@@ -45,10 +45,10 @@ def is_blank(line: str) -> bool:
 class TextFile:
     """Can be read once, through `blocks`. `head` has the first lines that are not blank, by number."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, digest: Any = None) -> None:
         self.source = source
         self.encoding = "UTF-8"
-        self._hash = hashlib.sha256()
+        self._hash = digest or hashlib.sha256()
         self._unread = self._read()
         self._read_ahead: list[Block] = []
         self.head: dict[int, str] = {}

@@ -37,13 +37,12 @@ def run_on_cluster(
         for order in orders:
             wanted = []
             for text, named in files[order.key].items():
-                mark = fingerprint(named.paths)
+                mark = fingerprint(named.paths, named.root)
                 if mark not in parcels:
                     parcels[mark] = client.submit(dict, _parcel(named), key=_task_name("files"))
                 path = named.paths[0]  # its folder keeps its name, since a trace may be labelled by it
-                wanted.append(
-                    (text, f"{mark}/{path.parent.name or 'root'}", path.name + named.suffix, parcels[mark])
-                )
+                name = named.name or path.name + named.suffix
+                wanted.append((text, f"{mark}/{path.parent.name or 'root'}", name, parcels[mark]))
             pending[client.submit(_run_remotely, json.dumps(order), wanted, key=_task_name("job"))] = order
         for future in _dask().as_completed(pending, loop=client.loop):
             order = pending.pop(future)
@@ -86,7 +85,7 @@ def _task_name(kind: str) -> str:
 
 def _parcel(named: Named) -> Parcel:
     try:
-        return {name: file.read_bytes() for name, file in members(named.paths).items()}
+        return {name: file.read_bytes() for name, file in members(named.paths, named.root).items()}
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
 

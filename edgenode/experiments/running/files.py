@@ -13,19 +13,19 @@ import protocol
 from protocol.errors import InputError
 
 
-def members(paths: Iterable[Path]) -> dict[str, Path]:
-    """These files, and those in these folders, by the names that they would have side by side."""
+def members(paths: Iterable[Path], root: Path | None = None) -> dict[str, Path]:
+    """These files, and those in these folders, by their names below `root`, or else side by side."""
     return {
-        file.relative_to(path.parent).as_posix(): file
+        file.relative_to(root or path.parent).as_posix(): file
         for path in paths
         for file in (sorted(path.rglob("*")) if path.is_dir() else [path])
         if not file.is_dir()
     }
 
 
-def fingerprint(paths: Iterable[Path]) -> str:
+def fingerprint(paths: Iterable[Path], root: Path | None = None) -> str:
     digest = hashlib.sha256()
-    for name, file in members(paths).items():
+    for name, file in members(paths, root).items():
         try:
             status = file.stat()
             if not file.is_file():

@@ -13,9 +13,7 @@ from typing import Any, Literal, NamedTuple, get_origin, get_type_hints
 import edgenode
 from controller.scenario.files import from_table, to_table
 from controller.scenario.model import Scenario
-from controller.traces.datasets import fetch
-from controller.traces.movielens import users_file_name
-from controller.traces.sources import find_source
+from controller.traces.folders import find_files
 from edgenode.experiments.running.files import fingerprint, texts, with_texts
 from edgenode.policies.plugins import Found
 from edgenode.session.policy_choice import ChosenPolicy, choose_policy
@@ -26,6 +24,9 @@ class Named(NamedTuple):
 
     paths: tuple[Path, ...]  # the first is the one named; the others lie beside it and are read with it
     suffix: str = ""  # what follows the path, as `:Mine` does
+    # Where the text is a folder or a pattern, it is `root / name`, and `paths` are its files.
+    root: Path | None = None
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def make_job(scenario: Scenario, label: str = "", given: Found | None = None) ->
     file, _, class_name = name.rpartition(":")
     if found.plugin and file.endswith(".py"):
         files[name] = Named((Path(file),), f":{class_name}")
-    contents = {text: fingerprint(named.paths) + named.suffix for text, named in files.items()}
+    contents = {text: fingerprint(named.paths, named.root) + named.suffix for text, named in files.items()}
     # No file tells what a class in memory does now, so its runs are never taken for earlier ones.
     code = secrets.token_hex() if given else fingerprint(_plugin_sources(found))
     key = digest_of([edgenode.__version__, with_texts(table, lambda text: contents.get(text, text)), code])
@@ -65,10 +66,10 @@ def make_job(scenario: Scenario, label: str = "", given: Found | None = None) ->
 
 def _trace_files(text: str) -> Named:
     """A data set that is absent is downloaded here, once, and not by each worker."""
-    source = find_source(Path(text) if os.path.isabs(text) else fetch(text))
-    users_name = users_file_name(source)
-    users = source.beside(users_name) if users_name else None
-    return Named(tuple(dict.fromkeys(file.path for file in (source, users) if file)))
+    files = find_files(text)
+    if len(files.sources) == 1:
+        return Named(files.paths())
+    return Named(files.paths(), root=files.root, name=files.name)
 
 
 def _parameters(chosen: ChosenPolicy) -> dict[str, Any]:

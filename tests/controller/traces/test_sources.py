@@ -108,7 +108,7 @@ def test_the_last_trace_is_kept_until_its_file_or_keys_change(write, monkeypatch
         (gzip.compress(TABLE.encode())[:-9], "damaged or cut short"),
         (ARCHIVE[:-30], "damaged or cut short"),
         (TABLE.encode("utf-16")[:-1], "damaged or cut short"),
-        (zipped({"a.csv": TABLE, "b.csv": TABLE}), "several files ('a.csv', 'b.csv')"),
+        (zipped({"a/u.data": TABLE, "b/u.data": TABLE}), "several files ('a/u.data', 'b/u.data')"),
         (zipped({}), "no file to read"),
         (zipped({"[Content_Types].xml": ""}), "save it as CSV"),
         (bytes(range(256)), "is not text"),
