@@ -1,15 +1,16 @@
 """A network: which nodes are neighbours, and the rate of each link in each direction."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from controller.roles import Names, Roles, assign_roles
 from controller.scenario.limits import MAX_LINKS
 from controller.scenario.outline import Outline
 from controller.scenario.section import FilePath, Section
-from controller.scenario.units import Rate, Units
+from controller.scenario.units import Delay, Rate, Units, seconds
 from controller.workload import Workload
 from protocol.arrays import Arrays
 from protocol.errors import InputError
@@ -26,6 +27,7 @@ class Network:
     # Seconds, with the keys of `rates`. Both directions have the same, and one that is missing is 0.
     rtts: Mapping[tuple[int, int], float] = field(default_factory=dict)
     parents: Mapping[int, int] = field(default_factory=dict)  # by child; the two are linked in `rates`
+    labels: Mapping[int, str] = field(default_factory=dict)  # by node, where a map or a trace names it
 
     def neighbours(self) -> dict[int, list[int]]:
         found: dict[int, list[int]] = {node: [] for node in range(1, self.nodes + 1)}
@@ -45,20 +47,73 @@ class Network:
 
 class LinkSetting(Section):
     link: Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=2, max_length=2)]
-    rate: Rate
-    one_way: bool = False  # only what flows from the first node to the second
+    rate: Rate | None = None
+    rtt: Delay | None = None
+    one_way: bool = False  # the rate is only for what flows from the first node to the second
+
+    @model_validator(mode="after")
+    def _sets_something(self) -> "LinkSetting":
+        if self.rate is None and self.rtt is None:
+            raise ValueError("needs the key 'rate' or 'rtt'")
+        if self.rate is None and self.one_way:
+            raise ValueError("'one_way' needs a 'rate': a round trip is the same in both directions")
+        return self
 
 
 class TopologySettings(Section):
     """The base of the `[topology]` table. Each module of `controller.topologies` subclasses it."""
 
     kind: str
-    links: list[LinkSetting] = Field(default_factory=list)  # rates that differ from the kind's own
+    links: list[LinkSetting] = Field(default_factory=list)  # those that differ from the kind's own
     rate_series: FilePath | None = None  # a CSV file of rates over time
 
     def build(self, scenario: Outline, workload: Workload, units: Units) -> tuple[Network, Workload]:
         """The network, and the workload with what the radio adds to it: `access`, `reach`, home nodes."""
         raise NotImplementedError
+
+    def roles(self, nodes: int, sites: Sequence[str] = ()) -> Roles:
+        return assign_roles(Names(nodes), sites, {}, {})
+
+    def key_of_parents(self) -> str | None:
+        """The key that gives nodes parents, if one does."""
+        return None
+
+    def usual_link(self) -> tuple[float | str | None, float]:
+        """The rate and the round trip of a link that is added between nodes."""
+        return None, 0.0
+
+    def complete(self, network: Network, roles: Roles, units: Units) -> Network:
+        """Add to the kind's own network the labels, the links to parents and `topology.links`."""
+        rates, rtts = dict(network.rates), dict(network.rtts)
+        usual_rate, usual_rtt = self.usual_link()
+
+        def join(first: int, second: int, rate: float | str | None) -> None:
+            if (first, second) in rates:
+                return
+            if rate is None:
+                raise InputError(f"topology.links: nodes {first} and {second} have no link, so give a rate")
+            rates[first, second] = rates[second, first] = units.rate(rate)
+            if usual_rtt:
+                rtts[first, second] = rtts[second, first] = usual_rtt
+
+        for child, parent in roles.parents.items():
+            join(parent, child, usual_rate)
+        for index, setting in enumerate(self.links):
+            first, second = setting.link
+            if first == second or max(first, second) > network.nodes:
+                raise InputError(
+                    f"topology.links[{index}]: a link joins two different ids of 0 to {network.nodes}"
+                )
+            both = (
+                [(ORIGIN, first or second)] if ORIGIN in setting.link else [(first, second), (second, first)]
+            )
+            join(*both[0], setting.rate or usual_rate)
+            if setting.rate is not None:
+                rates |= dict.fromkeys(both[:1] if setting.one_way else both, units.rate(setting.rate))
+            if setting.rtt is not None:
+                rtts |= dict.fromkeys(both, seconds(setting.rtt))
+        rtts = {link: rtt for link, rtt in rtts.items() if rtt}
+        return replace(network, rates=rates, rtts=rtts, parents=roles.parents, labels=roles.labels)
 
 
 class WiredSettings(TopologySettings):
@@ -66,6 +121,28 @@ class WiredSettings(TopologySettings):
 
     origin_rate: Rate = 1
     peer_rate: Rate = 5
+    origin_rtt: Delay | None = None
+    peer_rtt: Delay | None = None
+    parents: dict[str, int | str] | None = None  # by child; each an id or a label
+
+    def names(self, nodes: int) -> Names:
+        return Names(nodes)
+
+    def implied_parents(self, nodes: int) -> dict[int, int]:
+        return {}
+
+    def roles(self, nodes: int, sites: Sequence[str] = ()) -> Roles:
+        return assign_roles(self.names(nodes), sites, self.implied_parents(nodes), self.parents or {})
+
+    def key_of_parents(self) -> str | None:
+        return "topology.parents" if self.parents else None
+
+    def usual_link(self) -> tuple[float | str | None, float]:
+        return self.peer_rate, seconds(self.peer_rtt or 0)
+
+    def usual_rtts(self, links: Iterable[tuple[int, int]]) -> dict[tuple[int, int], float]:
+        origin, peer = seconds(self.origin_rtt or 0), seconds(self.peer_rtt or 0)
+        return {link: rtt for link in links if (rtt := origin if link[0] == ORIGIN else peer)}
 
     def edges(self, scenario: Outline) -> Iterable[tuple[int, int]]:
         raise NotImplementedError
@@ -77,4 +154,4 @@ class WiredSettings(TopologySettings):
             rates[first, second] = rates[second, first] = peer_rate
             if len(rates) > 2 * MAX_LINKS:
                 raise InputError(f"the topology has over {MAX_LINKS:,} links: choose a sparser topology.kind")
-        return Network(scenario.nodes, rates), workload
+        return Network(scenario.nodes, rates, rtts=self.usual_rtts(rates)), workload

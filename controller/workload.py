@@ -57,6 +57,7 @@ class Workload:
     checksum: str | None = None  # of the trace file
     details: Mapping[str, Any] = field(default_factory=dict)  # further entries for the summary's `trace`
     warnings: tuple[str, ...] = ()
+    sites: tuple[str, ...] = ()  # the labels in a trace's node column, where that decides the nodes
     period_length: float = 1.0  # seconds
     uneven_starts: Floats | None = None  # as `period_starts`, where periods differ in length
 

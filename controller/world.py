@@ -44,7 +44,7 @@ class World:
                 " --set topology.origin_rate=100Mbit/s --set topology.peer_rate=1Gbit/s"
             )
         used = [rate >= rates[ORIGIN, target] for (source, target), rate in rates.items() if source != ORIGIN]
-        if used and not any(used):
+        if used and not (any(used) or self.network.rtts or self.network.parents):
             found.append("all links between nodes are slower than the origin, so none is used")
         return found
 
@@ -53,6 +53,9 @@ def build_world(scenario: Scenario) -> World:
     workload = scenario.workload.build(scenario)
     units = Units(1.0 if workload.sizes_in_bytes else Units().size(scenario.size_unit))
     network, workload = scenario.topology.build(scenario, workload, units)
+    roles = scenario.roles(workload.sites)
+    network = scenario.topology.complete(network, roles, units)
+    workload = replace(workload, warnings=tuple(dict.fromkeys((*workload.warnings, *roles.warnings))))
     workload = scenario.delivery.fit(workload, scenario.nodes)
     capacities = np.full(scenario.nodes, units.size(scenario.capacity))
     for node, capacity in scenario.capacities.items():
@@ -64,23 +67,4 @@ def build_world(scenario: Scenario) -> World:
             f" Raise it{', as in --capacity 1GB' if unit else ''}"
         )
     periods = min(scenario.periods or workload.periods, workload.periods)
-    return World(scenario, workload, _with_listed_links(network, scenario, units), units, capacities, periods)
-
-
-def _with_listed_links(network: Network, scenario: Scenario, units: Units) -> Network:
-    """Apply `topology.links`. Naming two nodes that the kind does not link adds that link."""
-    rates = dict(network.rates)
-    for index, setting in enumerate(scenario.topology.links):
-        first, second = setting.link
-        if first == second or max(first, second) > scenario.nodes:
-            raise InputError(
-                f"topology.links[{index}]: a link joins two different ids of 0 to {scenario.nodes}"
-            )
-        rate = units.rate(setting.rate)
-        if ORIGIN in setting.link:
-            rates[ORIGIN, first or second] = rate
-            continue
-        rates[first, second] = rate
-        if not setting.one_way or (second, first) not in rates:
-            rates[second, first] = rate
-    return replace(network, rates=rates)
+    return World(scenario, workload, network, units, capacities, periods)

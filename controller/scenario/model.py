@@ -1,10 +1,12 @@
 """The keys of a scenario file."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
 
 from controller.network import TopologySettings
+from controller.roles import Roles
 from controller.scenario.delivery import DeliverySettings
 from controller.scenario.events import Event
 from controller.scenario.limits import MAX_NODES, MAX_PERIODS
@@ -71,7 +73,16 @@ class Scenario(Section):
                 raise ValueError(f"events[{index}]: node ids run from 1 to {self.nodes}")
         if self.trace.source is not None and self.workload.kind != "trace":
             raise ValueError(f"trace.source is set, but workload.kind is '{self.workload.kind}', not 'trace'")
+        if (key := self.topology.key_of_parents()) and self.delivery.kind != "timed":
+            raise ValueError(
+                f"{key} gives nodes parents, which delivery.kind '{self.delivery.kind}' never asks:"
+                " --set delivery.kind=timed"
+            )
         return self
+
+    def roles(self, sites: Sequence[str] = ()) -> Roles:
+        """`sites` are the labels in the trace's node column."""
+        return self.topology.roles(self.nodes, sites)
 
     def chosen_policy(self) -> tuple[str, dict[str, Any]]:
         """What to load, and with which parameters."""

@@ -1,7 +1,9 @@
 """The part of a scenario from which its workload and topology are built."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
+from controller.roles import Roles
 from controller.scenario.section import Section
 from controller.traces.settings import TraceSettings
 
@@ -19,3 +21,4 @@ class Outline(Protocol):
     def trace(self) -> TraceSettings: ...
     @property
     def workload(self) -> Section: ...
+    def roles(self, sites: Sequence[str] = ()) -> Roles: ...

@@ -20,13 +20,25 @@ _BYTES = {prefix + "B": factor for prefix, factor in _PREFIXES.items()}
 _BYTES |= {prefix + "bit": factor / 8 for prefix, factor in _PREFIXES.items()}
 _BYTES_PER_SECOND = {f"{unit}/s": factor for unit, factor in _BYTES.items()}
 _BYTES_PER_SECOND |= {prefix + "bps": factor / 8 for prefix, factor in _PREFIXES.items()}
-_SECONDS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86400.0, "w": 604800.0}
+_SECONDS = {
+    "us": 1e-6,
+    "ms": 1e-3,
+    "s": 1.0,
+    "m": 60.0,
+    "min": 60.0,
+    "h": 3600.0,
+    "d": 86400.0,
+    "w": 604800.0,
+}
+UNLIMITED = "inf"  # a rate; it stays text, because JSON has no such number
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 # Keeps every product and quotient of sizes and rates finite.
 _SMALLEST, _LARGEST = 1e-30, 1e30
 
 
-def _split(value: Any, units: Mapping[str, float], example: str) -> tuple[float, float | None]:
+def _split(
+    value: Any, units: Mapping[str, float], example: str, zero: bool = False
+) -> tuple[float, float | None]:
     """The number, and its unit's factor if it has a unit."""
     match = _QUANTITY.fullmatch(str(value))
     if match is None:
@@ -34,16 +46,16 @@ def _split(value: Any, units: Mapping[str, float], example: str) -> tuple[float,
     number, unit = float(match[1]), match[2]
     if unit and unit not in units:
         raise ValueError(f"unknown unit '{unit}' where one like {example} belongs; {suggestion(unit, units)}")
-    if number <= 0:
-        raise ValueError(f"must be above 0, not {value!r}")
-    if not math.isfinite(number) or not _SMALLEST <= number <= _LARGEST:
+    if number < 0 or not (number or zero):
+        raise ValueError(f"must be {'0 or more' if zero else 'above 0'}, not {value!r}")
+    if number and not _SMALLEST <= number <= _LARGEST:
         raise ValueError(f"must lie between {_SMALLEST:g} and {_LARGEST:g}, not {value!r}")
     return number, units[unit] if unit else None
 
 
-def _checker(units: Mapping[str, float], example: str) -> Callable[[Any], Any]:
+def _checker(units: Mapping[str, float], example: str, zero: bool = False) -> Callable[[Any], Any]:
     def check(value: Any) -> Any:
-        number, factor = _split(value, units, example)
+        number, factor = _split(value, units, example, zero)
         if factor is not None:
             return value
         return int(number) if number.is_integer() and number < 2**53 else number
@@ -51,15 +63,26 @@ def _checker(units: Mapping[str, float], example: str) -> Callable[[Any], Any]:
     return check
 
 
-check_rate = _checker(_BYTES_PER_SECOND, "100Mbit/s")
+_check_finite_rate = _checker(_BYTES_PER_SECOND, "100Mbit/s")
+check_delay = _checker(_SECONDS, "20ms", zero=True)
+
+
+def _is_unlimited(rate: Any) -> bool:
+    return str(rate).strip().lower() in (UNLIMITED, "+inf", "infinity")
+
+
+def check_rate(rate: Any) -> Any:
+    return UNLIMITED if _is_unlimited(rate) else _check_finite_rate(rate)
+
 
 Size = Annotated[int | float | str, BeforeValidator(_checker(_BYTES, "1GB"))]
 Rate = Annotated[int | float | str, BeforeValidator(check_rate)]
 Duration = Annotated[int | float | str, BeforeValidator(_checker(_SECONDS, "1h"))]
+Delay = Annotated[int | float | str, BeforeValidator(check_delay)]  # a duration that may be 0
 
 
 def seconds(duration: float | str) -> float:
-    number, factor = _split(duration, _SECONDS, "1h")
+    number, factor = _split(duration, _SECONDS, "1h", zero=True)
     return number * (factor or 1.0)
 
 
@@ -73,6 +96,8 @@ class Units:
         return self._plain(*_split(quantity, _BYTES, "1GB"))
 
     def rate(self, quantity: float | str) -> float:
+        if _is_unlimited(quantity):
+            return math.inf
         return self._plain(*_split(quantity, _BYTES_PER_SECOND, "100Mbit/s"))
 
     def _plain(self, number: float, factor: float | None) -> float:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from controller.network import Network, WiredSettings
+from controller.roles import Names
 from controller.scenario.outline import Outline
 from controller.scenario.section import FilePath
 from controller.scenario.units import Units
@@ -34,12 +35,17 @@ class Settings(WiredSettings):
         rates = {(ORIGIN, node): units.rate(self.origin_rate) for node in range(1, scenario.nodes + 1)}
         # A direction that is not listed has the rate of the one that is.
         rates |= {(target, source): rate for (source, target), rate in given.items() if source != ORIGIN}
-        network = Network(scenario.nodes, rates | given)
+        network = Network(scenario.nodes, rates | given, rtts=self.usual_rtts(rates | given))
         if "0" in ids:
             reading = "the origin" if ids["0"] == ORIGIN else f"node {ids['0']}"
             note = f"with {counted(scenario.nodes, 'node')}, the topology file's label 0 is read as {reading}"
             workload = replace(workload, warnings=(*workload.warnings, note))
         return network, noting_isolation(network, workload)
+
+    def names(self, nodes: int) -> Names:
+        ids = self._ids(read_graph(self.path)[0], nodes)
+        known = {label: node for label, node in ids.items() if node != ORIGIN}
+        return Names(nodes, {node: label for label, node in known.items()}, known)
 
     def _ids(self, labels: set[str], nodes: int) -> dict[str, int]:
         origins = {label for label in labels if label.lower() == "origin"}

@@ -9,7 +9,6 @@ from controller.scenario.outline import Outline
 from controller.scenario.units import seconds
 from controller.traces.ids import BLANK, spread
 from controller.traces.load import load_trace
-from controller.traces.quoting import listed
 from controller.traces.settings import TraceSettings
 from controller.traces.synthetic import synthetic_trace
 from controller.traces.trace import NO_ZIP, Trace
@@ -35,6 +34,9 @@ class Replay:
         self.trace = trace = trace.most_requested(settings.top_items) if settings.top_items else trace
         self.warnings = list(trace.warnings)
         self.assign = _assignment(trace, settings)
+        self.sites = trace.site_labels if self.assign == "node" else ()
+        self.roles = scenario.roles(self.sites)
+        self.warnings += self.roles.warnings
         self.nodes_of = self._dealer()
 
         periods = _periods(trace, settings)
@@ -65,6 +67,7 @@ class Replay:
             checksum=trace.checksum,
             details={"bad_rows": trace.bad_rows} if self.settings.skip_bad_rows else {},
             warnings=tuple(self.warnings),
+            sites=self.sites,
             period_length=_period_length(self.settings) / 1e6,
             uneven_starts=self._uneven_starts(),
         )
@@ -119,21 +122,22 @@ class Replay:
 
     def _dealer(self) -> Callable[[slice], Ints]:
         """The function from a stretch of rows to their nodes."""
-        trace, nodes = self.trace, self.nodes
-        sites, users = trace.sites, trace.users
+        trace, childless = self.trace, np.array(self.roles.childless)
+        sites, users, nodes = trace.sites, trace.users, len(childless)
 
         def by_request(rows: slice) -> Ints:
-            return spread(np.arange(rows.start, rows.stop), nodes)
+            return childless[spread(np.arange(rows.start, rows.stop), nodes) - 1]
 
         if self.assign == "node" and sites is not None:
-            self._check_sites(trace.site_labels)
-            return lambda rows: sites[rows].astype(np.int64) % nodes + 1
+            site_nodes = np.array(self.roles.site_nodes)
+            return lambda rows: site_nodes[sites[rows]]
         if self.assign == "request" or users is None:
             return by_request
         homes = spread(trace.user_keys, nodes)
         if self.assign == "zip" and trace.profiles is not None:
             zips = trace.profiles.zips
             homes = np.where(zips == NO_ZIP, homes, 1 + zips * nodes // 100_000)
+        homes = childless[homes - 1]
         if trace.user_keys[0] == BLANK:  # requests without a user go one by one
             return lambda rows: np.where(users[rows] == 0, by_request(rows), homes[users[rows]])
         if idle := nodes - len(np.unique(homes)):
@@ -154,17 +158,6 @@ class Replay:
             self.warnings.append(
                 f"one silence takes {silence:,} of the trace's {length:,} periods: check its times, or set"
                 " trace.skip_empty_periods=true"
-            )
-
-    def _check_sites(self, names: tuple[str, ...]) -> None:
-        labels = len(names)
-        if labels != self.nodes:
-            outcome = (
-                "several share a node, dealt in turn" if labels > self.nodes else "the rest have no users"
-            )
-            self.warnings.append(
-                f"the trace names {counted(labels, 'node')} ({listed(names)}) and the scenario has"
-                f" {self.nodes:,}, so {outcome}: --nodes {labels} gives one to each"
             )
 
 

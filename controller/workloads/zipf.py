@@ -77,7 +77,8 @@ class _Audience:
     """The users, with their homes and tastes at the start."""
 
     def __init__(self, settings: Settings, scenario: Outline) -> None:
-        self.settings, self.seed, self.nodes = settings, scenario.seed, scenario.nodes
+        self.childless = np.array(scenario.roles().childless)
+        self.settings, self.seed, self.nodes = settings, scenario.seed, len(self.childless)
         self.periods = scenario.periods or _DEFAULT_PERIODS
         self.users = settings.users or settings.users_per_node * self.nodes
         tastes = {"shared": 1, "node": self.nodes, "group": settings.groups, "user": self.users}
@@ -91,7 +92,7 @@ class _Audience:
 
         rng = stream(self.seed, "tastes")
         ids = np.arange(self.users)
-        self.homes = ids % self.nodes + 1
+        self.homes = self.childless[ids % self.nodes]
         self.tastes = (rng.permutation(ids) if settings.ranking == "group" else ids) % taste_count
         self.rankings = rng.permuted(np.tile(np.arange(settings.items), (taste_count, 1)), axis=1)
         self.laws = rng.integers(len(settings.exponent), size=taste_count)
@@ -154,4 +155,4 @@ class _Audience:
                 first, second = rng.choice(items, (2, rng.binomial(items // 2, drift)), replace=False)
                 ranking[first], ranking[second] = ranking[second], ranking[first]
         movers = rng.choice(self.users, rng.binomial(self.users, self.settings.moving), replace=False)
-        homes[movers] = rng.integers(1, self.nodes + 1, len(movers))
+        homes[movers] = self.childless[rng.integers(1, self.nodes + 1, len(movers)) - 1]

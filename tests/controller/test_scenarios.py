@@ -15,7 +15,7 @@ from tests.support import command, run_inline, small
         ("topology.kind=msh", "topology.kind: unknown kind 'msh'; did you mean 'mesh'"),
         ("topology.peer_rate=3Mbi/s", "topology.peer_rate: unknown unit 'Mbi/s'.*did you mean 'Mbit/s'"),
         ("topology.peer_rate=0", "topology.peer_rate: must be above 0"),
-        ("topology.peer_rate=inf", "topology.peer_rate: expected a number"),
+        ("topology.peer_rate=nan", "topology.peer_rate: expected a number"),
         ("topology.links=[{link=[1,9],rate=2}]", r"topology.links\[0\].*0 to 3"),
         ("nodes=0", "nodes: should be greater than or equal to 1"),
         ("nodes=true", "nodes: should be a valid integer"),
