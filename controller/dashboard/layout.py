@@ -7,7 +7,7 @@ from rich.text import Text
 
 from controller.dashboard import charts, wording
 from controller.dashboard.link_panel import link_changes, link_matrix, link_ranges
-from controller.dashboard.node_panel import node_overview, node_table
+from controller.dashboard.node_panel import node_overview, node_table, shown_nodes
 from controller.monitoring.snapshot import Snapshot
 from protocol.text import counted
 
@@ -49,7 +49,7 @@ def draw(
 
 def _nodes_and_links(snapshot: Snapshot, width: int, room: int, glyphs: charts.Glyphs) -> list[Text]:
     """The matrix of link rates goes beside the table of nodes, or under it, or nowhere."""
-    nodes = snapshot.nodes
+    nodes = shown_nodes(snapshot)
     modest = room - max(0, room - 12) // 2  # in a tall terminal, leave the charts something
     table = node_table(nodes, width, modest) or node_table(nodes, width, room)
     if not table:

@@ -8,15 +8,25 @@ from rich.text import Text
 
 from controller.dashboard import wording
 from controller.dashboard.charts import Glyphs, fraction
-from controller.monitoring.snapshot import NodeStatus
+from controller.monitoring.snapshot import NodeStatus, Snapshot
 
-_STATE_STYLES = {"lost": "bold red", "waiting": "yellow", "stopped": "magenta", "running": "green"}
+_PRESENT = ("running", "ended")
+_STATE_STYLES = {"lost": "bold red", "waiting": "yellow", "stopped": "magenta"}
+_STATE_STYLES |= dict.fromkeys(_PRESENT, "green")
 _URGENCY = {state: rank for rank, state in enumerate(_STATE_STYLES)}
 _MARKS = {"lost": "X", "waiting": "?", "stopped": "s"}
 _HEADINGS = ("node", "  state", "requests", "hit rate", "latency", "churn", "messages")
 _BETWEEN_TABLES = Text(" " * 5)
 _NARROWEST_TABLE = len("  ".join(_HEADINGS))
 _MAP_MARGIN = 10
+
+
+def shown_nodes(snapshot: Snapshot) -> list[NodeStatus]:
+    """A snapshot keeps each node's last state, which is `running` for one that ran to the end."""
+    return [
+        node.model_copy(update={"state": "ended"}) if snapshot.over and node.state == "running" else node
+        for node in snapshot.nodes
+    ]
 
 
 def node_table(nodes: Sequence[NodeStatus], width: int, height: int) -> list[Text]:
@@ -71,7 +81,8 @@ def _map(nodes: Sequence[NodeStatus], width: int, most_rows: int, glyphs: Glyphs
         if states[state]
     ]
     legend = Text.assemble(("nodes".ljust(_MAP_MARGIN), "bold"))
-    legend += Text(", ").join([Text(f"{states['running']:,} running"), *counts])
+    present = [Text(f"{states[state]:,} {state}") for state in _PRESENT if states[state]]
+    legend += Text(", ").join([*present, *counts])
     columns = (width - _MAP_MARGIN) // 10 * 10
     if most_rows < 1 or columns < 1:
         return [legend]

@@ -25,7 +25,7 @@ def crowd(snapshot, count):
 
 
 def listed_nodes(text):
-    return [int(node) for node in re.findall(r"(\d+) +(?:running|lost|waiting|stopped)  ", text)]
+    return [int(node) for node in re.findall(r"(\d+) +(?:running|ended|lost|waiting|stopped)  ", text)]
 
 
 def test_80x24_shows_the_figures_of_the_run_and_of_each_node():
@@ -53,6 +53,12 @@ def test_80x24_shows_the_figures_of_the_run_and_of_each_node():
             f"{own['loaded'] / 40:.2f}",
             f"{own['peer_messages']:.0f}",
         ]
+
+
+@pytest.mark.parametrize("state", ["finished", "interrupted", "failed"])
+def test_no_node_runs_once_the_run_is_over(snapshot, state):
+    text = screen(with_states(snapshot, {2: "lost"}).model_copy(update={"state": state}))
+    assert re.findall(r"\d+ +(running|ended|lost)  ", text) == ["ended", "lost", "ended", "ended", "ended"]
 
 
 def test_overlap_counts_copies_beyond_the_first():
