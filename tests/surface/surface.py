@@ -18,6 +18,7 @@ from edgenode.policies import view
 from edgenode.policies.registry import BUILT_IN, built_in
 from tests.support import run_inline
 
+PACKAGES = ("protocol.", "controller.", "edgenode.")
 VIEWS = (
     view.Facts,
     view.Stretch,
@@ -35,12 +36,15 @@ def python_names():
         yield f"python {name}"
         members = {"": exported}
         if inspect.isclass(exported):
+            ours = [base for base in reversed(exported.__mro__) if base.__module__.startswith(PACKAGES)]
             members = {
                 f".{key}": value
-                for key, value in vars(exported).items()
+                for base in ours
+                for key, value in vars(base).items()
                 if key[0] != "_" or key == "__init__"
             }
-            yield from (f"python {name}.{field}" for field in inspect.get_annotations(exported))
+            fields = [field for base in ours for field in inspect.get_annotations(base) if field[0] != "_"]
+            yield from (f"python {name}.{field}" for field in fields)
         for key, member in members.items():
             function = getattr(member, "__func__", member)
             arguments = list(inspect.signature(function).parameters) if inspect.isfunction(function) else []
