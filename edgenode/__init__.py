@@ -62,7 +62,12 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'edgenode' has no attribute '{name}'")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+    try:
+        return getattr(importlib.import_module(_HOMES[name]), name)
+    except Exception:
+        if cause := importlib.import_module("edgenode.shadowing").shadowing():
+            raise ImportError(cause) from None
+        raise
 
 
 def __dir__() -> list[str]:

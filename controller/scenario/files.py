@@ -130,7 +130,8 @@ def _parse(path: Path) -> dict[str, Any]:
 
 def _texts(value: Any) -> Iterator[str]:
     if isinstance(value, str):
-        yield from (value, value.rpartition(":")[0])  # the second for FILE.py:Class
+        file = value.rpartition(":")[0]  # of FILE.py:Class
+        yield from (value, file, file.removeprefix("hash-"))
     elif isinstance(value, Mapping | list):
         for entry in value.values() if isinstance(value, Mapping) else value:
             yield from _texts(entry)

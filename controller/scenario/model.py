@@ -1,5 +1,6 @@
 """The keys of a scenario file."""
 
+import os
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
@@ -32,6 +33,8 @@ class PolicyChoice(Section):
     @classmethod
     def _plugin_file_is_absolute(cls, name: str, info: ValidationInfo) -> str:
         file, _, class_name = name.rpartition(":")
+        if file.startswith("hash-") and file.endswith(".py") and not os.path.isfile(anchor(file, info)):
+            file, class_name = file.removeprefix("hash-"), f"hash-{class_name}"
         return f"{anchor(file, info)}:{class_name}" if file.endswith(".py") else name
 
 

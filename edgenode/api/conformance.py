@@ -1,5 +1,7 @@
 """`edgenode.check_policy`: what a policy must do for its numbers to be trusted."""
 
+import difflib
+import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -43,7 +45,7 @@ def check_policy(
     *,
     scenarios: Sequence[ScenarioSource] = SCENARIOS,
 ) -> list[str]:
-    """Check that a policy keeps to its capacity, repeats itself, looks at no later request, and resumes.
+    """Check a policy's hook names, and that it keeps to its capacity, repeats, sees no future, and resumes.
 
     Returns the names of the scenarios in which it passed; one that its `prepare` refuses is left out.
     Raises AssertionError with the reason if it fails, and InputError if it can run in none.
@@ -68,6 +70,7 @@ def check_policy(
 def _check(first: Session) -> None:
     # The very same class each time: loading its file again would hide what it keeps between runs.
     scenario, given = first.world.scenario, first.policy.found
+    _check_hook_names(given.policy)
     where = f"in the scenario '{scenario.name}'"
     try:
         digest = _digest(first)
@@ -97,6 +100,49 @@ def _check(first: Session) -> None:
             f"checkpointing: {where} a restored policy decides otherwise. `state` and `restore` must cover"
             " all that it has learned"
         )
+
+
+def _check_hook_names(policy: type[Policy]) -> None:
+    """A misspelt hook is never called, and the policy then runs without it in silence."""
+    base = ReplacingPolicy if issubclass(policy, ReplacingPolicy) else Policy
+    theirs = [each for each in policy.__mro__[:-1] if not each.__module__.startswith("edgenode.")]
+    defined = {name: value for each in theirs for name, value in vars(each).items()}
+    called = set().union(*(_names_used(value) for value in defined.values()))
+    hooks = [name for name, _ in inspect.getmembers(ReplacingPolicy, inspect.isroutine) if name[0] != "_"]
+    for name, value in defined.items():
+        if name[0] == "_" or name in called or hasattr(base, name) or not inspect.isroutine(value):
+            continue
+        if any(name in vars(each) for each in policy.__mro__ if each not in theirs):
+            continue
+        if name in hooks and name.startswith(("on_", "victim")):
+            raise AssertionError(f"hooks: `{name}` is called only in a subclass of edgenode.ReplacingPolicy")
+        unwritten = [hook for hook in hooks if hasattr(base, hook) and hook not in defined]
+        if near := [hook for hook in unwritten if _resembles(policy, name, hook)]:
+            advice = f"did you mean `{near[0]}`?"
+        elif name.startswith("on_") and base is ReplacingPolicy:
+            advice = f"the hooks are {', '.join(hook for hook in hooks if hook.startswith('on_'))}."
+        else:
+            continue
+        raise AssertionError(
+            f"hooks: nothing calls `{name}`; {advice} If it is a helper, begin its name with an underscore"
+        )
+
+
+def _resembles(policy: type[Policy], name: str, hook: str) -> bool:
+    """Strict, so that `stats` is not taken for `state`, nor `learned()` for `learn(seen)`."""
+    alike = sorted(name) == sorted(hook) or difflib.SequenceMatcher(None, name.lower(), hook).ratio() > 0.82
+    if not alike or name == f"re{hook}":
+        return False
+    return len({len(inspect.signature(getattr(policy, each)).parameters) for each in (name, hook)}) == 1
+
+
+def _names_used(member: Any) -> set[str]:
+    """The attributes and globals that a method's code refers to."""
+    function = getattr(member, "__func__", None) or getattr(member, "fget", member)
+    codes = [inspect.unwrap(function).__code__] if inspect.isfunction(function) else []
+    for code in codes:
+        codes.extend(filter(inspect.iscode, code.co_consts))
+    return {name for code in codes for name in code.co_names}
 
 
 def _digest(session: Session, restarts: int = 0) -> str:

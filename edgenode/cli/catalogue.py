@@ -29,6 +29,10 @@ def policies(
         print(f"{policy['name']:<26} sees {policy['sees']:<9} {policy['source']}")
         _print_indented(policy["description"], 4)
         _print_params(policy["params"], explained=name is not None)
+    if any(param["ours"] for policy in found for param in policy["params"].values()):
+        print("\n* This default is ours: it does not come from the policy's source.")
+    if name is None:
+        print("Put hash- before a replacing policy, as in hash-sieve, to give each item one owner.")
 
 
 def scenarios(
@@ -52,7 +56,10 @@ def scenarios(
 
 
 def _print_params(params: dict[str, Any], explained: bool) -> None:
-    settings = {key: f"policy.{key}={json.dumps(param['default'])}" for key, param in params.items()}
+    settings = {
+        key: f"policy.{key}={json.dumps(param['default'])}{'*' if param['ours'] else ''}"
+        for key, param in params.items()
+    }
     if not explained:
         _print_indented(" ".join(setting.removeprefix("policy.") for setting in settings.values()), 4)
         return

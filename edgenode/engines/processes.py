@@ -10,7 +10,7 @@ import sys
 import threading
 from collections.abc import Iterator
 
-from edgenode.policies.registry import BUILT_IN, built_in
+from edgenode.policies.registry import built_in, is_built_in
 from edgenode.server.server import Listener, Server
 from edgenode.session.session import Session
 from protocol.addresses import CONTROLLER_PORT, LOOPBACK, Address
@@ -45,7 +45,7 @@ def drive(session: Session, usual_port: bool = False) -> None:
 
 def _check_loadable(session: Session) -> None:
     found = session.policy.found
-    if found.plugin is None and not (found.name in BUILT_IN and built_in(found.name) is found.policy):
+    if found.plugin is None and not (is_built_in(found.name) and built_in(found.name) is found.policy):
         raise InputError(
             f"node processes cannot load the class {found.name}, which is defined in a script, a notebook"
             ' or a function: pass engine="inline", or move it to a file of its own and import it'

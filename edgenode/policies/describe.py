@@ -10,6 +10,15 @@ from edgenode.policies.base import Policy
 # A field, with the comment lines above it and the comment behind it.
 _FIELD = re.compile(r"((?:^ *#.*\n)*)^ *(\w+):[^#\n]*(#.*)?$", re.MULTILINE)
 
+# The defaults that each source gives. Every other default of a built-in policy is our choice.
+_PUBLISHED: dict[str, dict[str, object]] = {
+    "Jiang et al. 2019 (MEC)": {"sized_bias": False, "reward": "served"},
+    "Jiang et al. 2019 (D2D)": {"exponent": 0.56},
+    "Chang et al., 2022": {"discount": 0.9, "learning_rate": 0.001, "counts": "admissions"},
+    "Yang et al. 2023": {"small_share": 0.1, "promote_after": 2},
+    "Einziger et al. 2017": {"window_share": 0.01, "sample": 10},
+}
+
 
 def describe(name: str, policy: type[Policy]) -> dict[str, Any]:
     comments = _comments(policy.Params)
@@ -22,10 +31,17 @@ def describe(name: str, policy: type[Policy]) -> dict[str, Any]:
             field.name: {
                 "default": None if field.default is dataclasses.MISSING else field.default,
                 "description": comments.get(field.name, ""),
+                "ours": _is_ours(policy, field.name, field.default),
             }
             for field in dataclasses.fields(policy.Params)
         },
     }
+
+
+def _is_ours(policy: type[Policy], name: str, default: object) -> bool:
+    if default in (None, dataclasses.MISSING) or not policy.Params.__module__.startswith("edgenode."):
+        return False
+    return (name, default) not in _PUBLISHED.get(policy.source, {}).items()
 
 
 def _comments(params: type) -> dict[str, str]:

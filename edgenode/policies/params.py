@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import inspect
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, get_args, get_origin, get_type_hints
@@ -13,14 +14,15 @@ _KIND_NAMES = {int: "a whole number", float: "a number", bool: "true or false", 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     choices = sorted(known)
-    nearest = difflib.get_close_matches(name, choices, n=1)
-    return f"did you mean '{nearest[0]}'?" if nearest else f"choose from: {', '.join(choices)}"
+    by_lower = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(name.lower(), by_lower, n=1)
+    return f"did you mean '{by_lower[nearest[0]]}'?" if nearest else f"choose from: {', '.join(choices)}"
 
 
 def make_params(policy: type[Policy], given: Mapping[str, Any]) -> Any:
     """Build `policy.Params`, or raise ValueError naming the key at fault."""
     if not dataclasses.is_dataclass(policy.Params) or (
-        "__dataclass_fields__" not in vars(policy.Params) and vars(policy.Params).get("__annotations__")
+        "__dataclass_fields__" not in vars(policy.Params) and inspect.get_annotations(policy.Params)
     ):
         raise ValueError(f"{policy.__name__}.Params must be decorated with @dataclass")
     hints = get_type_hints(policy.Params)

@@ -1,4 +1,8 @@
-"""Finds the policy that a user names: a built-in, `FILE.py:Class`, `module:Class` or an entry point."""
+"""Finds the policy that a user names: a built-in, `FILE.py:Class`, `module:Class` or an entry point.
+
+`hash-` may precede any of them. A plugin's `hash-` form is stored as `FILE.py:hash-Class`, so that
+the text still begins with the path.
+"""
 
 import hashlib
 import importlib
@@ -10,8 +14,9 @@ from types import CodeType, ModuleType
 from typing import NamedTuple
 
 from edgenode.policies.base import Policy
+from edgenode.policies.classic.owned import HASH, hash_routed
 from edgenode.policies.params import suggestion
-from edgenode.policies.registry import BUILT_IN, built_in
+from edgenode.policies.registry import BUILT_IN, built_in, is_built_in
 
 ENTRY_POINTS = "edgenode.policies"
 
@@ -31,11 +36,22 @@ def find_policy(spec: str) -> Found:
         installed = _entry_points()
         if spec.endswith(".py"):
             raise ValueError(f"name the class too, as in {spec}:Mine")
-        if spec not in installed:
-            raise ValueError(f"unknown policy '{spec}'; {suggestion(spec, [*BUILT_IN, *installed])}")
-        return Found(find_policy(installed[spec]).policy, spec, spec)
-    if where.endswith(".py"):
-        where = os.path.realpath(os.path.expanduser(where))
+        if spec in installed:
+            return Found(find_policy(installed[spec]).policy, spec, spec)
+        if is_built_in(spec):
+            return Found(built_in(spec), spec, None)
+        if (plain := spec.removeprefix(HASH)) in installed:
+            return Found(hash_routed(find_policy(plain).policy, plain), spec, spec)
+        known = [*BUILT_IN, *installed]
+        if spec.lower().startswith(HASH):
+            known = [HASH + each for each in known if not each.startswith(HASH)]
+        raise ValueError(f"unknown policy '{spec}'; {suggestion(spec, known)}")
+    if where.startswith(HASH) and not os.path.isfile(where):
+        return find_policy(f"{where.removeprefix(HASH)}:{HASH}{name}")
+    if name.startswith(HASH):
+        found = find_policy(f"{where}:{name.removeprefix(HASH)}")
+        return Found(hash_routed(found.policy, found.name), name, f"{_located(where)}:{name}")
+    where = _located(where)
     policy = getattr(_module(where), name, None)
     if not (isinstance(policy, type) and issubclass(policy, Policy)):
         raise ValueError(f"{where} has no subclass of edgenode.Policy named '{name}'")
@@ -50,6 +66,10 @@ def _entry_points() -> dict[str, str]:
     from importlib.metadata import entry_points  # slow to load, and few nodes need it
 
     return {point.name: point.value for point in entry_points(group=ENTRY_POINTS)}
+
+
+def _located(where: str) -> str:
+    return os.path.realpath(os.path.expanduser(where)) if where.endswith(".py") else where
 
 
 def _module(where: str) -> ModuleType:

@@ -1,6 +1,7 @@
 """Cached items in order of a priority that keeps changing."""
 
 import heapq
+from collections.abc import Iterator
 
 
 class Ranked:
@@ -21,6 +22,19 @@ class Ranked:
         while self.priorities.get(heap[0][1]) != heap[0][0]:
             heapq.heappop(heap)
         return heap[0][1]
+
+    def ascending(self) -> Iterator[int]:
+        """The items, lowest first, while none changes. Each must have been `put` with a new priority."""
+        if not self.priorities:
+            return
+        self.lowest()  # drops the outdated entries on top
+        heap, frontier = self._heap, [(self._heap[0], 0)]
+        while frontier:
+            (priority, item), place = heapq.heappop(frontier)
+            if self.priorities.get(item) == priority:
+                yield item
+            for child in range(2 * place + 1, min(2 * place + 3, len(heap))):
+                heapq.heappush(frontier, (heap[child], child))
 
     def remove(self, item: int) -> int:
         del self.priorities[item]

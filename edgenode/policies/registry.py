@@ -3,6 +3,7 @@
 import importlib
 
 from edgenode.policies.base import Policy
+from edgenode.policies.classic.owned import HASH, hash_routed
 
 BUILT_IN = {
     "marl": "mec.marl:Marl",
@@ -13,6 +14,12 @@ BUILT_IN = {
     "lfu": "classic.lfu:Lfu",
     "fifo": "classic.fifo:Fifo",
     "s3fifo": "classic.s3fifo:S3Fifo",
+    "sieve": "classic.sieve:Sieve",
+    "arc": "classic.arc:Arc",
+    "wtinylfu": "classic.wtinylfu:WTinyLfu",
+    "gdsf": "classic.gdsf:Gdsf",
+    "lru-mad": "classic.lru_mad:LruMad",
+    "no-cache": "classic.no_cache:NoCache",
     "hash-lru": "classic.hash_lru:HashLru",
     "hash-lfu": "classic.hash_lfu:HashLfu",
     "static-optimal": "bounds.static_optimal:StaticOptimal",
@@ -45,7 +52,14 @@ BUILT_IN = {
 }
 
 
+def is_built_in(name: str) -> bool:
+    return name.removeprefix(HASH) in BUILT_IN
+
+
 def built_in(name: str) -> type[Policy]:
+    """Raises ValueError for the `hash-` form of a policy that has none."""
+    if name not in BUILT_IN and is_built_in(name):
+        return hash_routed(built_in(plain := name.removeprefix(HASH)), plain)
     module, class_name = BUILT_IN[name].split(":")
     policy: type[Policy] = getattr(importlib.import_module(f"edgenode.policies.{module}"), class_name)
     return policy

@@ -32,7 +32,9 @@ def with_decide(base):
     return Deciding
 
 
-@pytest.mark.parametrize("name", [None, "lru", "lfu", "fifo", "s3fifo"])
+@pytest.mark.parametrize(
+    "name", [None, "lru", "lfu", "fifo", "s3fifo", "sieve", "arc", "wtinylfu", "gdsf", "lru-mad"]
+)
 def test_the_tables_follow_a_decide_that_evicts_and_adds(name):
     policy = with_decide(built_in(name) if name else ThreeHooks)
     for nodes, _, reports in step_through(small(capacity=9, periods=80, workload=SIZED), policy):

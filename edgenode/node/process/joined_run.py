@@ -11,7 +11,7 @@ from edgenode.node.machine import Node
 from edgenode.node.process.lockstep import Lockstep
 from edgenode.node.process.peers import Peers
 from edgenode.policies.base import Policy
-from edgenode.policies.registry import BUILT_IN, built_in
+from edgenode.policies.registry import built_in, is_built_in
 from protocol.checks import check_fits
 from protocol.control import Neighbour, Ready, Remark, Reports, Welcome, WorkBatch
 from protocol.errors import ProtocolError, RunError
@@ -99,9 +99,9 @@ class JoinedRun:
 
     def _policy_named(self, name: str, plugins: Mapping[str, type[Policy]]) -> type[Policy]:
         """The name came over the network, so it is only ever a key into these two tables."""
-        if name not in plugins and name not in BUILT_IN:
+        if name not in plugins and not is_built_in(name):
             raise RunError(f"node {self.setup.node} has no policy '{name}': start it with --plugin")
         try:
             return plugins.get(name) or built_in(name)
-        except ImportError as error:
+        except (ImportError, ValueError) as error:
             raise RunError(f"node {self.setup.node} cannot load the policy '{name}': {error}") from None

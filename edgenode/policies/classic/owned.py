@@ -1,10 +1,15 @@
 """One owner for each item, as in a CDN."""
 
+import functools
+
 import numpy as np
 
+from edgenode.policies.base import Policy
 from edgenode.policies.rendezvous import claims
 from edgenode.policies.replacing import ReplacingPolicy
 from edgenode.policies.view import Ints
+
+HASH = "hash-"
 
 
 class HashRouted(ReplacingPolicy):
@@ -19,3 +24,17 @@ class HashRouted(ReplacingPolicy):
             claims(view, items)[linked].argmin(axis=0)
         ]
         return owners
+
+
+@functools.cache
+def hash_routed(policy: type[Policy], name: str) -> type[Policy]:
+    """The policy `hash-NAME`, or ValueError if `policy` has no such form."""
+    refusal = f"there is no '{HASH}{name}', because '{name}'"
+    if not issubclass(policy, ReplacingPolicy):
+        raise ValueError(f"{refusal} does not replace on each miss")
+    if policy.forwards:
+        raise ValueError(f"{refusal} already chooses the node for each item")
+    if policy.foresight is not None:
+        raise ValueError(f"{refusal} foresees only its own users' requests, and an owner gets others'")
+    about = f"Each item has one owner, which plays all its requests through {name}."
+    return type(f"Hash{policy.__name__}", (HashRouted, policy), {"__doc__": about, "__module__": __name__})

@@ -1,0 +1,60 @@
+"""Greedy-Dual-Size-Frequency, with a cost of 1 for every miss."""
+
+from collections import Counter
+
+from edgenode.policies.ranked import Ranked
+from edgenode.policies.replacing import ReplacingPolicy
+
+
+class Gdsf(ReplacingPolicy):
+    """Evicts the item with the fewest requests per size; old requests count for less and less."""
+
+    source = "Cherkasova 1998"
+
+    def start(self) -> None:
+        self.counts: Counter[int] = Counter()
+        self.ranked = Ranked()
+        self.clock = 0.0  # the priority of the last victim
+        self.requests = 0  # of equal priorities, the least recent goes
+        self.missed: dict[int, float] = {}  # the priority of an item to admit, from before its evictions
+
+    def on_hit(self, item: int) -> None:
+        self._rank(item, self._count(item))
+
+    def on_miss(self, item: int) -> bool:
+        """Admit it unless it would itself be among the lowest that must go to make room."""
+        priority, sizes = self._count(item), self.view.sizes
+        needed, lower = sizes.item(item) - self.free, self.ranked.ascending()
+        while needed > 0:
+            other = next(lower, None)
+            if other is None or self.ranked.priorities[other][0] > priority:
+                del self.counts[item]
+                return False
+            needed -= sizes.item(other)
+        self.missed = {item: priority}
+        return True
+
+    def on_admit(self, item: int) -> None:
+        self._rank(item, self.missed.pop(item) if item in self.missed else self._count(item))
+
+    def on_wait(self, item: int) -> None:
+        if not self.request(item):
+            self.counts[item] += 1
+
+    def on_remove(self, item: int) -> None:
+        del self.counts[self.ranked.remove(item)]
+
+    def victim(self) -> int:
+        item = self.ranked.lowest()
+        self.clock = self.ranked.priorities[item][0]
+        self.on_remove(item)
+        return item
+
+    def _count(self, item: int) -> float:
+        """Count a request, and return the item's new priority."""
+        self.counts[item] += 1
+        return self.clock + self.counts[item] / float(self.view.sizes.item(item))
+
+    def _rank(self, item: int, priority: float) -> None:
+        self.requests += 1
+        self.ranked.put(item, (priority, self.requests))

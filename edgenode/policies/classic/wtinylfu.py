@@ -1,0 +1,101 @@
+"""W-TinyLFU: a small LRU window, and a segmented LRU that admits by recent frequency."""
+
+from dataclasses import dataclass
+from itertools import chain
+
+from edgenode.policies.classic.segment import Segment
+from edgenode.policies.knapsack import room
+from edgenode.policies.ranges import check_range
+from edgenode.policies.replacing import ReplacingPolicy
+
+_PROTECTED_SHARE = 0.8  # of the main cache
+
+
+class WTinyLfu(ReplacingPolicy):
+    """An item leaves the window for the main cache only if it is more popular than all it would evict."""
+
+    source = "Einziger et al. 2017"
+
+    @dataclass(frozen=True)
+    class Params:
+        window_share: float = 0.01  # of the capacity; the window has room for the smallest item at least
+        sample: int = 10  # W / C: all counts are halved after this many requests for each cached item
+
+        def __post_init__(self) -> None:
+            check_range(self, "window_share", 0, 1)
+            check_range(self, "sample", 2, 1e9)
+
+    def start(self) -> None:
+        self.window, self.probation, self.protected = Segment(), Segment(), Segment()
+        capacity, smallest = self.view.capacity, float(self.view.sizes.min())
+        window = max(self.params.window_share * capacity, smallest) if self.params.window_share else 0.0
+        self.window_room, self.main_room = room(window), room(capacity - window)
+        self.counts: dict[int, int] = {}  # exact, where the paper saves memory with a sketch
+        self.counted = 0
+        self.entering = 0.0  # the size that the last miss needs in the window
+
+    def on_wait(self, item: int) -> None:
+        self.counts[item] = self.counts.get(item, 0) + 1
+        self.counted += 1
+        # A cache that is still filling will hold more items than it does now.
+        filled = 1 - self.free / room(self.view.capacity) if self.cached else 1
+        if self.counted * filled >= self.params.sample * max(len(self.cached), 1):
+            self.counts = {item: count // 2 for item, count in self.counts.items() if count > 1}
+            self.counted //= 2
+
+    def on_hit(self, item: int) -> None:
+        self.on_wait(item)
+        if item in self.probation.items:
+            self.probation.move(item, self.protected)
+            while self.protected.items and self.protected.size > _PROTECTED_SHARE * self.main_room:
+                self.protected.move(self.protected.oldest(), self.probation)
+        else:
+            (self.window if item in self.window.items else self.protected).items.move_to_end(item)
+
+    def on_miss(self, item: int) -> bool:
+        self.on_wait(item)
+        size = self.view.sizes.item(item)
+        self.entering = size if size <= self.window_room else 0.0
+        return size <= max(self.window_room, self.free) or self._deserves_main(item, size)
+
+    def victim(self) -> int:
+        self._drain_window(self.entering)
+        window = self.window
+        main = self.probation if self.probation.items else self.protected
+        if window.items and (window.size + self.entering > self.window_room or not main.items):
+            candidate = window.oldest()
+            if not main.items or not self._deserves_main(candidate, window.items[candidate]):
+                return window.discard(candidate)
+        return main.discard(main.oldest())
+
+    def on_admit(self, item: int) -> None:
+        size = self.view.sizes.item(item)
+        (self.window if size <= self.window_room else self.probation).add(item, size)
+        self._drain_window(0.0)
+
+    def on_remove(self, item: int) -> None:
+        for segment in (self.window, self.probation, self.protected):
+            segment.discard(item)
+
+    def _main_free(self) -> float:
+        return self.main_room - self.probation.size - self.protected.size
+
+    def _drain_window(self, entering: float) -> None:
+        """Move what overflows the window to the main cache, while that evicts nothing."""
+        window = self.window
+        while window.items and window.size + entering > self.window_room:
+            if window.items[oldest := window.oldest()] > self._main_free():
+                return
+            window.move(oldest, self.probation)
+
+    def _deserves_main(self, item: int, size: float) -> bool:
+        """Against the sum of its victims' counts: the "aggregated victims" of Einziger et al. (2022)."""
+        lead, needed = self.counts.get(item, 0), size - self._main_free()
+        for victim, freed in chain(self.probation.items.items(), self.protected.items.items()):
+            if needed <= 0:
+                break
+            lead -= self.counts.get(victim, 0)
+            if lead <= 0:
+                return False
+            needed -= freed
+        return needed <= 0

@@ -1,0 +1,143 @@
+"""SIEVE, ARC, W-TinyLFU and GDSF against libCacheSim, and LRU-MAD against cases worked by hand."""
+
+import csv
+import gzip
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import edgenode
+from edgenode.policies.registry import built_in
+from tests.support import run_inline, small
+
+# The name in libCacheSim, and by how much the hit rates may differ.
+REFERENCES = {
+    "sieve": ("Sieve", 0),
+    "gdsf": ("GDSF", 0.005),
+    "arc": ("ARC", 0.015),
+    "wtinylfu": ("WTinyLFU", 0.03),
+}
+
+
+def cache_of(name, capacity, sizes):
+    view = SimpleNamespace(capacity=capacity, sizes=np.array(sizes, float), now=None, data={"slotted": [0]})
+    policy = built_in(name)
+    return policy(view, policy.Params())
+
+
+def hits_of(cache, items):
+    hits = []
+    for item in items:
+        hits.append(cache.request(item))
+        if not hits[-1]:
+            cache.offer(item)
+    return hits
+
+
+def check_against_libcachesim(name, capacity, sizes, items):
+    libcachesim = pytest.importorskip("libcachesim")
+    reference, tolerance = REFERENCES[name]
+    cache = getattr(libcachesim, reference)(capacity, hashpower=16)
+    theirs = [cache.get(libcachesim.Request(obj_id=item + 1, obj_size=sizes[item])) for item in items]
+    ours = hits_of(cache_of(name, capacity, sizes), items)
+    lead = np.mean(ours) - np.mean(theirs)
+    assert lead >= -tolerance
+    # libCacheSim's ARC drops one ghost for each eviction, whatever their sizes, so its ghost lists
+    # outgrow the paper's bounds, and it can fall far behind.
+    assert lead <= tolerance or (name == "arc" and max(sizes) > 1)
+    if name == "sieve" or (name == "arc" and max(sizes) == 1):
+        assert ours == theirs
+
+
+@pytest.mark.parametrize("name", REFERENCES)
+@pytest.mark.parametrize("largest", [1, 20])
+def test_hit_rates_agree_with_libcachesim_on_zipf(name, largest):
+    rng = np.random.default_rng(1)
+    popularity = np.arange(1, 3001) ** -0.9
+    items = rng.choice(3000, 15_000, p=popularity / popularity.sum()).tolist()
+    check_against_libcachesim(name, 200 * largest, rng.integers(1, largest + 1, 3000).tolist(), items)
+
+
+@pytest.fixture(scope="module")
+def cran_day():
+    """Each item's size in kB, and the requests."""
+    path = Path(os.environ.get("EDGENODE_DATA", "missing")) / "cran-2014-05/2014-05-01.csv.gz"
+    if not path.exists():
+        pytest.skip("the CRAN logs are not in the folder that EDGENODE_DATA names")
+    with gzip.open(path, "rt") as file:
+        rows = sorted(csv.DictReader(file), key=lambda row: row["time"])
+    ids = {}
+    items = [ids.setdefault((row["package"], row["version"], row["r_os"]), len(ids)) for row in rows]
+    sizes = np.ones(len(ids), int)
+    np.maximum.at(sizes, items, [-(-int(row["size"]) // 1000) for row in rows])
+    return sizes.tolist(), items
+
+
+@pytest.mark.parametrize("name", REFERENCES)
+@pytest.mark.parametrize("by", ["count", "size"])
+def test_hit_rates_agree_with_libcachesim_on_a_cran_day(cran_day, name, by):
+    sizes, items = cran_day
+    check_against_libcachesim(name, *((200, [1] * len(sizes)) if by == "count" else (100_000, sizes)), items)
+
+
+@pytest.mark.parametrize("name", REFERENCES)
+def test_the_unit_of_size_changes_nothing(name):
+    rng = np.random.default_rng(2)
+    sizes, items = rng.integers(1, 9, 300), (rng.zipf(1.2, 4000) % 300).tolist()
+    assert hits_of(cache_of(name, 150, sizes), items) == hits_of(
+        cache_of(name, 150 * 1024, sizes * 1024), items
+    )
+
+
+def test_arc_keeps_its_lists_within_the_papers_bounds_at_unequal_sizes():
+    rng = np.random.default_rng(3)
+    cache = cache_of("arc", 500, rng.pareto(1, 400).astype(int) + 1)
+    for item in (rng.zipf(1.1, 5000) % 400).tolist():
+        hits_of(cache, [item])
+        once = cache.recent.size + cache.recent_ghosts.size
+        assert once <= 500 and once + cache.frequent.size + cache.frequent_ghosts.size <= 1000
+
+
+@pytest.mark.parametrize("name", ["lfu", "s3fifo", *REFERENCES])
+@pytest.mark.parametrize("waits", [0, 3])
+def test_delayed_hits_count_as_requests(name, waits):
+    cache = cache_of(name, 3, [1] * 6)
+    for _ in range(waits):
+        cache.on_wait(0)
+    hits_of(cache, [0, 1, 2, 3, 3, 4])
+    assert (0 in cache.cached) == bool(waits)
+
+
+@pytest.mark.parametrize(("burst", "size", "evicted"), [(1, 1, 0), (8, 1, 1), (8, 9, 0)])
+def test_lru_mad_keeps_an_older_item_whose_misses_cost_more_for_its_size(burst, size, evicted):
+    cache = cache_of("lru-mad", size + 1, [size, 1, 1])
+    for item, requests in enumerate([burst, 1, 1]):
+        for step in range(requests):
+            cache.view.now = 20 * item + step
+            (cache.on_wait if step else cache.on_fetch)(item)
+        cache.view.now = 20 * item + 10
+        victims = cache.offer(item)
+    # A burst of 8 waits 10 + 9 + ... + 3 = 52 and is 3 requests old; item 1 waits 10 and is 2 old.
+    assert victims == [evicted]
+
+
+def test_without_delayed_hits_lru_mad_is_lru_and_says_so():
+    scenario = small(
+        capacity=9, workload={"kind": "zipf", "items": 40, "max_size": 4, "requests_per_period": 9}
+    )
+    mad, lru = (run_inline(scenario, policy=name) for name in ("lru-mad", "lru"))
+    assert (mad["local_hits"], mad["peer_hits"]) == (lru["local_hits"], lru["peer_hits"])
+    assert any("evicts as lru does" in warning for warning in mad["warnings"])
+
+
+def test_no_cache_sends_every_request_to_the_origin():
+    summary = run_inline(policy="no-cache")
+    assert summary["origin_fetches"] == summary["requests"] > 0
+
+
+@pytest.mark.parametrize("name", [*REFERENCES, "lru-mad", "no-cache", "hash-wtinylfu"])
+def test_they_conform(name):
+    assert len(edgenode.check_policy(name)) == 7
