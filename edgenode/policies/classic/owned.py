@@ -26,7 +26,6 @@ class HashRouted(ReplacingPolicy):
         return owners
 
 
-@functools.cache
 def hash_routed(policy: type[Policy], name: str) -> type[Policy]:
     """The policy `hash-NAME`, or ValueError if `policy` has no such form."""
     refusal = f"there is no '{HASH}{name}', because '{name}'"
@@ -36,5 +35,10 @@ def hash_routed(policy: type[Policy], name: str) -> type[Policy]:
         raise ValueError(f"{refusal} already chooses the node for each item")
     if policy.foresight is not None:
         raise ValueError(f"{refusal} foresees only its own users' requests, and an owner gets others'")
+    return _subclass(policy.__name__, name, (HashRouted, policy))
+
+
+@functools.cache  # a built-in name must give the same class each time
+def _subclass(class_name: str, name: str, bases: tuple[type, ...]) -> type[Policy]:
     about = f"Each item has one owner, which plays all its requests through {name}."
-    return type(f"Hash{policy.__name__}", (HashRouted, policy), {"__doc__": about, "__module__": __name__})
+    return type(f"Hash{class_name}", bases, {"__doc__": about, "__module__": __name__})
