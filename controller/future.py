@@ -24,6 +24,11 @@ class Foresight:
         self.world = world
         self.conditions = conditions
 
+    def record_gap(self, gap: float) -> None:
+        """The solver knows nothing of shared links or waiting, so elsewhere it proves no gap."""
+        if self.world.scenario.delivery.kind == "instant":
+            self.gap = max(gap, self.gap or 0.0)
+
     def at_start(self, node: int) -> Arrays:
         """Further entries of the node's `view.data`."""
         return {}

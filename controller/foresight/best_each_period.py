@@ -18,5 +18,5 @@ class Provider(Foresight):
         for node, batch in requests.items():
             coverage.add(node, batch.items, batch.weights, batch.reach)
         held, gap = best_placement(coverage.terms(), sizes, self.world.capacities)
-        self.gap = max(gap, self.gap or 0.0)
+        self.record_gap(gap)
         return {node: {"placement": items} for node, items in enumerate(held, 1)}

@@ -22,7 +22,8 @@ class Provider(Foresight):
                 rehearsal.advance(start)
                 _add_stretch(coverage, table, start, stop)
             terms = coverage.terms()
-        self._held, self.gap = best_placement(terms, world.workload.sizes, world.capacities)
+        self._held, gap = best_placement(terms, world.workload.sizes, world.capacities)
+        self.record_gap(gap)
 
     def at_start(self, node: int) -> Arrays:
         return {"placement": self._held[node - 1]}

@@ -133,6 +133,9 @@ def reproduce(
     scheduler: Scheduler = None,
     out: Resumed = None,
     as_json: options.AsJson = False,
+    page: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A Markdown page whose marked tables to rewrite.")
+    ] = None,
 ) -> None:
     """Draw a paper's figures, and set each of its claims beside what is measured here."""
     from controller.scenario.files import parse_assignments
@@ -143,7 +146,7 @@ def reproduce(
 
     keys = parse_assignments(assignments or ())
     folder = out or standing_folder("reproduce", paper + "-quick" * quick, [trace, keys, seeds])
-    chosen = Options(folder, quick, trace, seeds, keys, progress=True)
+    chosen = Options(folder, quick, trace, seeds, keys, progress=True, page=page)
     record = reproducing.reproduce(paper, chosen, _runner(workers, scheduler))
     _conclude(record, folder, as_json, write_report(folder)[0] if record.summaries else None)
 

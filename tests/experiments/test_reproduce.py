@@ -26,7 +26,8 @@ def plan(options):
         assert data == {{"loss": [3, 2]}}
         return {{"policy.table": str(folder / "model")}}
 
-    base = Arm({scenario!r}, seeds=2, defaults={{"periods": 10}} if options.quick else {{}})
+    size = {{"periods": 10}} if options.quick else {{}}
+    base = Arm({scenario!r}, seeds=2, defaults=size, full_size={{"periods": 40}})
     lru, random = base.using("lru"), base.using("random")
     trained = base.using({plugin!r}, "Trained").at({{}}, prepare=train)
     panels = [
@@ -35,7 +36,8 @@ def plan(options):
         Plot("Step", "Loss", [Line.of("Trained", [0, 1], [3, 2])]),
     ]
     claims = [Claim("LRU | wins", "1", "+900%", gain(lru, random, "hits"), reaches(9))]
-    return Paper("Toy", "Nobody, 2000", [Figure("figure-1", "Toy.", panels)], claims)
+    rules = against_simple_rules({{"Toy": [lru, random]}}, "hit_rate", lower=False)
+    return Paper("Toy", "Nobody, 2000", [Figure("figure-1", "Toy.", panels)], claims, listings=[rules])
 """
 
 
@@ -84,6 +86,53 @@ def test_options_beat_defaults_but_not_what_a_figure_varies(toy, tmp_path):
     rows = rows_of(tmp_path / "out")
     assert {(row["periods"], row["seed"]) for row in rows} == {("7", "9")}
     assert sorted(row["capacity"] for row in rows if row["policy"] == "lru") == ["2", "3", "4"]
+
+
+def test_a_smaller_system_is_marked_and_the_papers_own_value_is_no_change(toy):
+    whole, short = toy(assignments={"periods": 40, "nodes": 3}), toy(assignments={"periods": 7, "nodes": 3})
+    assert (whole.changes, short.changes) == ({}, {"periods": 7})
+    assert "Smaller" not in str(whole) and "Changed" not in str(whole)
+    assert [table.rows[-1][-1] for table in short.tables()] == ["7 of 40 periods"] * 2
+
+
+def test_the_last_table_sets_the_method_beside_a_rule(toy):
+    record = toy(seed_count=3)
+    table = record.tables()[-1]
+    method, rule = (dict(zip(table.header, row, strict=True)) for row in table.rows)
+    hit_rate = sum(run_inline(policy="random", seed=seed)["hit_rate"] for seed in (1, 2, 3)) / 3
+    assert (method["Sees"], rule["Sees"], rule["Seeds"]) == ("requests", "hits", "3")
+    assert rule["Hit rate"].startswith(f"{100 * hit_rate:.2f} ±")
+    assert rule["The method's lead"] == record.claims[0].measured_text
+    assert rule["The method is better"] == "holds"
+
+
+def test_a_page_gets_its_tables_and_keeps_its_prose(toy, tmp_path):
+    page = tmp_path / "page.md"
+    layout = "± 1\n<!-- table simple-rules -->\n{}<!-- end -->\nAmid\n<!-- table claims -->\n{}<!-- end -->\n"
+    page.write_text(layout.format("| stale |\n", ""), "utf-8")
+    for _ in range(2):
+        claims, rules = toy(seed_count=3, page=page).tables()
+        assert page.read_text("utf-8") == layout.format(f"\n{rules.markdown()}\n", f"\n{claims.markdown()}\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        (None, {}, "cannot read"),
+        ("No table\n", {}, "The names are claims, simple-rules"),
+        ("<!-- table claims -->\nProse\n<!-- table simple-rules -->\n<!-- end -->\n", {}, "after it"),
+        ("<!-- table claim -->\n<!-- end -->\n", {}, "did you mean 'claims'"),
+        ("<!-- table claims -->\n<!-- end -->\n", {"seed_count": 2}, "at least 3 seeds"),
+        ("<!-- table claims -->\n<!-- end -->\n", {"seed_count": 3, "quick": True}, "no --quick"),
+    ],
+)
+def test_a_page_is_refused_before_any_run(toy, tmp_path, text, options, cause):
+    page = tmp_path / "page.md"
+    if text:
+        page.write_text(text)
+    with pytest.raises(edgenode.InputError, match=cause):
+        toy(page=page, **options)
+    assert not (tmp_path / "out" / "cells").exists()
 
 
 def test_a_trace_that_no_run_would_replay_is_refused(toy, tmp_path):

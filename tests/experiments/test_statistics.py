@@ -98,6 +98,15 @@ def test_rules(rule, values, verdict):
     assert rule.judge([dict(enumerate(row)) for row in values]) == verdict
 
 
+@pytest.mark.parametrize(("hits", "verdict"), [(9, "holds"), (1, "does not hold")])
+def test_one_seed_is_unclear_in_either_direction(hits, verdict):
+    a, b = Arm("", "a"), Arm("", "b")
+    claim = Claim("", "", "", gain(a, b, "hits"), above(0))
+    for seeds, expected in (([1], "unclear"), ([1, 2, 3], verdict)):
+        runs = {a: dict.fromkeys(seeds, result([10], [hits])), b: dict.fromkeys(seeds, result([10], [5]))}
+        assert claim.judged(runs.get).verdict == expected
+
+
 def test_a_claim_without_its_runs_or_with_a_gain_over_nothing_is_not_judged():
     a, b, lost = Arm("", "a"), Arm("", "b"), Arm("", "lost")
     runs = {a: {1: result([5], [1])}, b: {1: result([5], [0])}, lost: {}}

@@ -119,3 +119,13 @@ def test_a_period_in_which_nothing_fits(tmp_path):
     trace = write_trace(tmp_path / "t.csv", [(0, 1, "small", 1), (1, 1, "huge", 9)], "time,node,item,size")
     result = run_inline({"nodes": 1, "capacity": 2, **trace}, policy="clairvoyant")
     assert (result["local_hits"], result["origin_fetches"], result["bound_gap"]) == (1, 1, 0)
+
+
+@pytest.mark.parametrize("policy", ["static-optimal", "clairvoyant"])
+def test_a_solved_placement_claims_no_gap_under_delayed_delivery(policy):
+    instant, delayed = (
+        run_inline(policy=policy, periods=3, set={"delivery.kind": kind}) for kind in ("instant", "delayed")
+    )
+    assert (instant["bound_gap"], instant["warnings"]) == (0, [])
+    assert delayed["bound_gap"] is None
+    assert any("no bound" in warning for warning in delayed["warnings"])

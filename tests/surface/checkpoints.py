@@ -21,6 +21,7 @@ _DELAYED = {
     "periods": 40,
     "policy.model": str(FIXTURES / "decor-model.npz"),
 }
+_SIMPLE_RULES = ("greedy", "split-lfu")  # they take none of their family's parameters
 # These deploy as `decor` does, with other weights.
 POLICIES = [name for name in BUILT_IN if name not in ("behaviour-cloning", "offline-ddqn")]
 
@@ -31,7 +32,7 @@ def run_of(policy):
         "smallcell": ("smallcell", _CELLS),
         "fran": (small(capacity=2, workload=_FOG, topology={"kind": "fog"}), {"policy.exploration": 30}),
         "decor": ("delayed-hits", _DELAYED),
-    }.get(package, (small(), None))
+    }.get("" if policy in _SIMPLE_RULES else package, (small(), None))
     return step_through(scenario, policy, settings)
 
 

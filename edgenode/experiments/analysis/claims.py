@@ -1,7 +1,7 @@
 """A paper's claims: what is measured for each, and the rule that decides whether it holds."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
@@ -13,7 +13,7 @@ from edgenode.experiments.design.arms import Arm, Outcomes
 
 Verdict = Literal["holds", "holds in part", "unclear", "does not hold", "not measured"]
 BySeed = Mapping[int, float]
-_NOISE = 0.01  # a smaller gain on one seed often has the other sign on the next
+SMALLER = "Smaller system"  # the heading of `smaller_system`
 
 
 @dataclass(frozen=True)
@@ -125,6 +125,19 @@ class Finding:
     measured_text: str
     rule: str
     verdict: Verdict
+    smaller: str = ""  # see `smaller_system`
+
+
+def smaller_system(arms: Iterable[Arm], outcomes: Outcomes) -> str:
+    """In what the runs are smaller than the paper's, as in "40 of 800 nodes". Empty if in nothing."""
+    sizes = [
+        (key, run[key], full)
+        for arm in arms
+        for key, full in arm.full_size.items()
+        for run in outcomes(arm).values()
+    ]
+    least = {key: f"{size:,} of {full:,} {key}" for key, size, full in sorted(sizes)[::-1] if size < full}
+    return ", ".join(sorted(least.values()))
 
 
 @dataclass(frozen=True)
@@ -139,6 +152,10 @@ class Claim:
     def measures(self) -> Mapping[str, Measure]:
         return {"": self.measured} if isinstance(self.measured, Measure) else self.measured
 
+    @property
+    def arms(self) -> list[Arm]:
+        return [arm for measured in self.measures.values() for arm in measured.arms]
+
     def judged(self, outcomes: Outcomes) -> Finding:
         found = {label: measured.by_seed(outcomes) for label, measured in self.measures.items()}
         if not all(found.values()):
@@ -148,12 +165,10 @@ class Claim:
             f"{label}: " * bool(label) + estimates[label].text(measured.percent, measured.signed)
             for label, measured in self.measures.items()
         )
-        verdict = self.rule.judge(list(found.values()))
-        gains = [
-            estimates[label]
-            for label, measured in self.measures.items()
-            if measured.signed and measured.percent
-        ]
-        if verdict.startswith("holds") and any(e.seeds == 1 and abs(e.mean) < _NOISE for e in gains):
-            verdict = "unclear"
-        return Finding(self.text, self.figure, self.reported, estimates, text, self.rule.text, verdict)
+        # One seed gives no interval, so it can neither confirm a claim nor refute it.
+        one_seed = any(estimate.seeds == 1 for estimate in estimates.values())
+        verdict = "unclear" if one_seed else self.rule.judge(list(found.values()))
+        smaller = smaller_system(self.arms, outcomes)
+        return Finding(
+            self.text, self.figure, self.reported, estimates, text, self.rule.text, verdict, smaller
+        )

@@ -1,17 +1,21 @@
 """`edgenode reproduce`: runs what a paper's figures and claims need, and judges the claims."""
 
 import importlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pydantic import Field
 
 from controller.results import Result, write_whole
+from controller.scenario.files import to_table
 from controller.scenario.section import kinds, suggestion
-from edgenode.experiments.analysis.claims import Finding
+from edgenode.api.run import resolve
+from edgenode.experiments.analysis.claims import SMALLER, Finding
+from edgenode.experiments.analysis.listings import Listed
 from edgenode.experiments.design.arms import Arm
 from edgenode.experiments.papers.paper import Options, Paper
 from edgenode.experiments.reporting.folder import save
+from edgenode.experiments.reporting.manual import read_page, rewrite_page
 from edgenode.experiments.reporting.records import (
     INTERVALS,
     Experiment,
@@ -26,6 +30,8 @@ from edgenode.experiments.running.runner import Outcomes, Runner
 from protocol.errors import InputError
 
 PAPERS = "edgenode.experiments.papers"
+CLAIMS = "claims"  # the name of the first table
+PUBLISHED_SEEDS = 3
 Cells = Mapping[Arm, Mapping[int, Job]]  # by seed
 
 
@@ -34,10 +40,21 @@ class Reproduction(Experiment):
     paper: str
     citation: str
     quick: bool
-    changes: dict[str, Any] = Field(default_factory=dict)  # what `--set` changed
+    changes: dict[str, Any] = Field(default_factory=dict)  # where `--set` departs from the paper's setting
     claims: list[Finding]
+    listings: list[Listed] = Field(default_factory=list)
 
     def tables(self) -> list[Table]:
+        return list(self.named_tables().values())
+
+    def named_tables(self) -> dict[str, Table]:
+        listed = {
+            it.name: Table(it.title, it.header, it.rows, len(it.header), it.note) for it in self.listings
+        }
+        return {CLAIMS: self._claims(), **listed}
+
+    def _claims(self) -> Table:
+        marked = any(found.smaller for found in self.claims)
         rows = [
             [
                 found.figure,
@@ -47,11 +64,12 @@ class Reproduction(Experiment):
                 str(min((estimate.seeds for estimate in found.measured.values()), default="")),
                 found.rule,
                 found.verdict,
+                *[found.smaller] * marked,
             ]
             for found in self.claims
         ]
-        header = ["Figure", "Claim", "Paper", "Measured", "Seeds", "Rule", "Verdict"]
-        return [Table(f"Claims: {self.title}", header, rows, len(header), self._note())]
+        header = ["Figure", "Claim", "Paper", "Measured", "Seeds", "Rule", "Verdict", *[SMALLER] * marked]
+        return Table(f"Claims: {self.title}", header, rows, len(header), self._note())
 
     def _note(self) -> str:
         seeing: dict[str, dict[str, None]] = {}
@@ -61,6 +79,8 @@ class Reproduction(Experiment):
         parts += [f"Sees {sees}: {', '.join(policies)}." for sees, policies in seeing.items()]
         if any(estimate.seeds > 1 for found in self.claims for estimate in found.measured.values()):
             parts.append(f"{INTERVALS} A verdict is unclear where that interval spans both answers.")
+        if any(estimate.seeds == 1 for found in self.claims for estimate in found.measured.values()):
+            parts.append("One seed gives no interval, so its verdict is always unclear.")
         if self.changes:
             parts.append(f"Changed from the paper's setting: {label_of(self.changes)}.")
         if self.quick:
@@ -78,6 +98,10 @@ def reproduce(name: str, options: Options, runner: Runner) -> Reproduction:
     for key in options.assignments:
         if key == "policy.name" or all(key in arm.set for arm in arms):
             raise InputError(f"the paper '{name}' sets '{key}' in every run, so --set cannot change it")
+    if options.page is not None:
+        read_page(options.page, [CLAIMS, *(listing.name for listing in paper.listings)])
+        if options.quick or min(len(options.seeds(arm)) for arm in paper.tabled_arms) < PUBLISHED_SEEDS:
+            raise InputError(f"--page needs at least {PUBLISHED_SEEDS} seeds for each table, and no --quick")
     jobs = {arm: {seed: _job(options, arm, seed) for seed in options.seeds(arm)} for arm in arms}
     outcomes = runner.run([job for by_seed in jobs.values() for job in by_seed.values()], options.open())
 
@@ -90,14 +114,27 @@ def reproduce(name: str, options: Options, runner: Runner) -> Reproduction:
         title=paper.title,
         citation=paper.citation,
         quick=options.quick,
-        changes=dict(options.assignments),
+        changes={key: value for key, value in options.assignments.items() if _departs(key, arms, options)},
         notes=list(paper.notes),
         claims=[claim.judged(results_of) for claim in paper.claims],
+        listings=[listing.measured(results_of) for listing in paper.listings],
         runs=_runs(jobs, outcomes),
     )
     save(options.folder, record, [figure.chart(results_of) for figure in paper.figures])
-    write_whole(options.folder / "claims.md", record.tables()[0].markdown())
+    write_whole(options.folder / "claims.md", "\n".join(table.markdown() for table in record.tables()))
+    if options.page is not None and all(run.status == "finished" for run in record.runs):
+        rewrite_page(options.page, record.named_tables())
     return record
+
+
+def _departs(key: str, arms: Sequence[Arm], options: Options) -> bool:
+    """Whether the user's value of a key is not the paper's, which is that of the built-in scenario."""
+    for arm in arms:
+        if key not in arm.set:
+            papers = _look_up(to_table(resolve(arm.scenario, {}, policy=arm.policy)), key)
+            if _look_up(to_table(options.scenario(arm)), key) != arm.full_size.get(key, papers):
+                return True
+    return False
 
 
 def _job(options: Options, arm: Arm, seed: int) -> Job:

@@ -19,6 +19,8 @@ class Arm:
     set: Mapping[str, Any] = field(default_factory=dict)  # dotted keys that make this arm what it is
     # Further keys for each seed, such as a model that `Options.once` has trained.
     prepare: Callable[["Arm", int], Mapping[str, Any]] | None = None
+    # The paper's `nodes` or `periods`. A verdict from a run with fewer is marked.
+    full_size: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def name(self) -> str:

@@ -14,6 +14,7 @@ from edgenode.experiments.analysis.claims import (
     reaches,
     reduction,
 )
+from edgenode.experiments.analysis.listings import Listing, Row, against_simple_rules
 from edgenode.experiments.analysis.metrics import Metric
 from edgenode.experiments.design.arms import Arm, Outcomes, vary
 from edgenode.experiments.papers.paper import Options, Paper
@@ -27,6 +28,7 @@ __all__ = [
     "Claim",
     "Figure",
     "Line",
+    "Listing",
     "Measure",
     "Metric",
     "Options",
@@ -34,9 +36,11 @@ __all__ = [
     "Panel",
     "Paper",
     "Plot",
+    "Row",
     "Rule",
     "above",
     "against",
+    "against_simple_rules",
     "bars",
     "below",
     "gain",

@@ -10,12 +10,14 @@ from edgenode.experiments.papers import (
     Arm,
     Claim,
     Figure,
+    Listing,
     Measure,
     Metric,
     Options,
     Paper,
     above,
     against,
+    against_simple_rules,
     gain,
     least_step,
     measure,
@@ -26,6 +28,7 @@ from edgenode.experiments.papers import (
 )
 
 PHONES = 800  # in the paper's cell
+FULL_SIZE = {"nodes": PHONES, "periods": 500}
 SCHEMES = {"informed": "IUB", "jal": "JAL", "il": "IL", "lru": "LRU", "lfu": "LFU"}
 LATENCY = Metric("Mean latency (s)", ("latency_sum",))
 OFFLOADED = Metric("Traffic offloaded", ("size_local", "size_peer"), "size_requested", percent=True)
@@ -36,22 +39,22 @@ Sweep = Mapping[Any, Sequence[Arm]]
 
 
 def plan(options: Options) -> Paper:
-    size = {"nodes": 10, "periods": 100} if options.quick else {"nodes": 40}
-    phones = options.scenario(Arm("d2d", defaults=size)).nodes
-    base = Arm("d2d", defaults={**size, **_scaled_cell(phones / PHONES)})
-    schemes = [base.using(policy, label) for policy, label in SCHEMES.items()]
-    every = 2 if options.quick else 1
-    by_capacity = vary(schemes, "capacity", (10, 20, 30, 40, 50)[::every])
-    by_items = vary(schemes, "workload.items", (100, 150, 200, 250, 300)[:: every * every])
+    base, small = (_cell(options, 10 if options.quick else phones) for phones in (40, 12))
+    phones, few = (options.scenario(arm).nodes for arm in (base, small))
+    largest = _schemes(base.at({"capacity": 50}))
+    schemes = _schemes(small)
+    by_capacity = vary(schemes, "capacity", (10, 30, 50))
+    by_items = vary(schemes, "workload.items", (100, 200, 300))
     by_phones = {
-        count: [arm.at({"nodes": max(1, round(count * phones / PHONES))}) for arm in schemes]
-        for count in (400, 600, 800, 1000)[:: 3 if options.quick else 1]
+        count: [
+            arm.at({"nodes": max(1, round(count * few / PHONES))}, full_size={**FULL_SIZE, "nodes": count})
+            for arm in schemes
+        ]
+        for count in (400, 800, 1000)
     }
     by_exponent = {
-        exponent: [_at_exponent(arm, exponent) for arm in schemes]
-        for exponent in ((0.4, 0.56, 0.8) if options.quick else (0.2, 0.4, 0.56, 0.8, 1.0))
+        exponent: [_at_exponent(arm, exponent) for arm in schemes] for exponent in (0.4, 0.56, 0.8, 1.0)
     }
-    largest = [arm.at({}, seeds=1 if options.quick else 4) for arm in by_capacity[50]]
     return Paper(
         title="Content caching in mobile D2D networks",
         citation="W. Jiang, G. Feng, S. Qin, T. S. P. Yum and G. Cao, Multi-Agent Reinforcement Learning for"
@@ -65,11 +68,12 @@ def plan(options: Options) -> Paper:
             Figure(
                 "learning",
                 "Mean latency over time at capacity 50. The paper has no such figure.",
-                [over_time(by_capacity[50], LATENCY, smooth=10)],
+                [over_time(largest, LATENCY, smooth=10)],
             ),
         ],
         claims=[
             *_claims_at_capacity_50(largest),
+            *_other_readings(largest, by_capacity[50]),
             *_trends("2", "capacity", by_capacity, (-1, 1, 1)),
             _crossing("2(c)", "capacity", by_capacity),
             *_trends("3", "number of items", by_items, (1, -1, -1)),
@@ -81,13 +85,39 @@ def plan(options: Options) -> Paper:
             *_claims_on_steep_popularity(by_exponent),
         ],
         notes=[
-            f"The runs have {phones} phones in a cell scaled to the paper's density and link rates."
+            f"The claims at capacity 50 have {phones} phones and the figures {few}, in a cell scaled to the"
+            " paper's density and link rates."
             " The smaller the cell, the more phones lie at its edge and have fewer neighbours."
             f" --set nodes={PHONES} runs the paper's own size.",
             "Ours, not the paper's: path loss, noise, spatial reuse, the size unit, the reward share, one"
             " ranking for all phones, the opening phase, and how IUB plans.",
         ],
+        listings=[_simple_rules(largest[1])],
     )
+
+
+def _cell(options: Options, phones: int) -> Arm:
+    size = {"nodes": phones, **({"periods": 100} if options.quick else {})}
+    share = options.scenario(Arm("d2d", defaults=size)).nodes / PHONES
+    seeds = 1 if options.quick else 3
+    return Arm("d2d", seeds=seeds, defaults={**size, **_scaled_cell(share)}, full_size=FULL_SIZE)
+
+
+def _schemes(setting: Arm) -> list[Arm]:
+    return [setting.using(policy, label) for policy, label in SCHEMES.items()]
+
+
+def _forgetful(arm: Arm) -> Arm:
+    """The paper says that its LFU learns from one step back only."""
+    return arm.using("lfu", "LFU of one period", keep_counts=False)
+
+
+def _simple_rules(jal: Arm) -> Listing:
+    def rivals(arm: Arm) -> list[Arm]:
+        return [arm, arm.using("lfu", "LFU"), _forgetful(arm), arm.using("periodic-greedy")]
+
+    own = jal.at({"workload.ranking": "node"})
+    return against_simple_rules({"One ranking": rivals(jal), "A ranking each": rivals(own)}, LATENCY)
 
 
 def _scaled_cell(share: float) -> dict[str, float]:
@@ -111,24 +141,28 @@ def _swept(name: str, x_label: str, arms: Sweep) -> Figure:
 
 
 def _claims_at_capacity_50(arms: Sequence[Arm]) -> list[Claim]:
-    _, jal, il, *_ = arms
+    jal = arms[1]
     steps = {f"{a.name} below {b.name}": reduction(a, b, LATENCY) for a, b in pairwise(arms)}
     claims = [Claim("At capacity 50, latency runs IUB < JAL < IL < LRU < LFU", "2(a)", "", steps, above(0))]
-    for rival, share in zip(arms[2:], (0.08, 0.11, 0.19), strict=True):
+    for rival, share in zip([*arms[2:], _forgetful(jal)], (0.08, 0.11, 0.19, 0.19), strict=True):
         text = f"At capacity 50, JAL has less latency than {rival.name}"
         claims.append(Claim(text, "2(a)", f"{share:+.0%}", reduction(jal, rival, LATENCY), reaches(share)))
+    return claims
+
+
+def _other_readings(arms: Sequence[Arm], smaller: Sequence[Arm]) -> list[Claim]:
     readings: dict[str, dict[str, Any]] = {
         "r = 0": {"policy.share": 0.0},
         "r = 1": {"policy.share": 1.0},
         "a ranking each": {"workload.ranking": "node"},
     }
-    tried = {"last fifth of the periods": reduction(jal, il, LATENCY, last=0.2)} | {
-        name: reduction(jal.at(keys, seeds=1), il.at(keys, seeds=1), LATENCY)
-        for name, keys in readings.items()
+    tried = {"last fifth of the periods": reduction(arms[1], arms[2], LATENCY, last=0.2)} | {
+        name: reduction(smaller[1].at(keys), smaller[2].at(keys), LATENCY) for name, keys in readings.items()
     }
-    for name, measured in tried.items():
-        claims.append(Claim(f"The same against IL: {name}", "2(a)", "+8%", measured, reaches(0.08)))
-    return claims
+    return [
+        Claim(f"JAL has less latency than IL: {name}", "2(a)", "+8%", measured, reaches(0.08))
+        for name, measured in tried.items()
+    ]
 
 
 def _gains(
@@ -160,11 +194,8 @@ def _trends(figure: str, varied: str, arms: Sweep, directions: Sequence[int]) ->
 
 
 def _with_forgetful_lfu(by_capacity: Sweep, by_items: Sweep, by_phones: Sweep) -> Claim:
-    """The paper says in passing that its LFU learns from one step back only."""
-
     def step(arms: Sweep, metric: Metric, direction: int) -> Measure:
-        line = [lfu.using("lfu", "LFU of one period", keep_counts=False) for *_, lfu in arms.values()]
-        return least_step(line, metric, direction)
+        return least_step([_forgetful(lfu) for *_, lfu in arms.values()], metric, direction)
 
     steps = {
         "2(c)": step(by_capacity, D2D_HITS, 1),

@@ -13,6 +13,7 @@ from edgenode.experiments.papers import (
     Paper,
     above,
     against,
+    against_simple_rules,
     bars,
     below,
     least_step,
@@ -65,6 +66,11 @@ def plan(options: Options) -> Paper:
             marl,
         )
     ]
+    rules = [base.using("greedy"), schemes[5], base.using("split-lfu")]
+    contests = {
+        "A ranking for each user": [marl, *rules],
+        "One ranking for all": [arm.at({"workload.ranking": "shared"}) for arm in (marl, *rules)],
+    }
     smooth = 50 if options.quick else 250
 
     def curves(arms: list[Arm], title: str = "") -> Panel:
@@ -119,6 +125,7 @@ def plan(options: Options) -> Paper:
             "Ours, not the paper's: the capacity, the links between access points and their rate, power, path"
             " loss, the networks' shape and the exploration. LFU and the best fixed placement are added.",
         ],
+        listings=[against_simple_rules(contests, DELAY, last=TRAINED)],
     )
 
 

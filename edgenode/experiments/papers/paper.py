@@ -13,6 +13,7 @@ from controller.results import write_whole, writing
 from controller.scenario.model import Scenario
 from edgenode.api.run import resolve
 from edgenode.experiments.analysis.claims import Claim
+from edgenode.experiments.analysis.listings import Listing
 from edgenode.experiments.design.arms import Arm
 from edgenode.experiments.reporting.figures import Figure
 from edgenode.experiments.reporting.folder import open_folder
@@ -27,12 +28,17 @@ class Paper:
     figures: Sequence[Figure]
     claims: Sequence[Claim]
     notes: Sequence[str] = ()  # for the reader of the report, such as what is ours and not the paper's
+    listings: Sequence[Listing] = ()  # tables that follow that of the claims
 
     @property
     def arms(self) -> list[Arm]:
         drawn = [arm for figure in self.figures for arm in figure.arms]
-        judged = [arm for claim in self.claims for found in claim.measures.values() for arm in found.arms]
-        return list(dict.fromkeys([*drawn, *judged]))
+        return list(dict.fromkeys([*drawn, *self.tabled_arms]))
+
+    @property
+    def tabled_arms(self) -> list[Arm]:
+        judged = [arm for claim in self.claims for arm in claim.arms]
+        return [*judged, *(arm for listing in self.listings for arm in listing.arms)]
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,7 @@ class Options:
     seed_count: int | None = None
     assignments: Mapping[str, Any] = field(default_factory=dict)
     progress: bool = False
+    page: Path | None = None  # a Markdown file whose tables are to be rewritten
 
     def scenario(self, arm: Arm, seed: int | None = None) -> Scenario:
         """The arm with the user's options, and without `prepare`. `--trace` is for arms that replay one."""

@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from edgenode.policies.base import Policy
+from edgenode.policies.bounds.solved import SolvedBound
 from edgenode.policies.knapsack import Knapsack
 from edgenode.policies.view import Arrays, Ints
 
 
-class Clairvoyant(Policy):
+class Clairvoyant(SolvedBound):
     """Holds its part of the placement that saves most weighted latency on the coming period's requests."""
 
-    sees = "future"
-    source = "bound"
     foresight = "best-each-period"
 
     def start(self) -> None:

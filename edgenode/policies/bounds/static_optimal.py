@@ -1,14 +1,12 @@
 """The best fixed placement in hindsight."""
 
-from edgenode.policies.base import Policy
+from edgenode.policies.bounds.solved import SolvedBound
 from edgenode.policies.view import Ints
 
 
-class StaticOptimal(Policy):
+class StaticOptimal(SolvedBound):
     """Holds, from start to end, its part of the fixed placement that saves most weighted latency."""
 
-    sees = "future"
-    source = "bound"
     foresight = "best-fixed"
 
     def start(self) -> None:

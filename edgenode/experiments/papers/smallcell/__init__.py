@@ -1,7 +1,8 @@
 """Xu, Tao and Shen (2020), Section VI: Figures 2 to 9."""
 
-from edgenode.experiments.papers import Options, Paper
+from edgenode.experiments.papers import Options, Paper, against_simple_rules
 from edgenode.experiments.papers.smallcell import movielens, stationary
+from edgenode.experiments.papers.smallcell.shared import DELAY
 
 
 def plan(options: Options) -> Paper:
@@ -12,6 +13,7 @@ def plan(options: Options) -> Paper:
         " Small-Cell Caching, IEEE Transactions on Wireless Communications 19(4), 2020",
         figures=[figure for figure, _ in parts],
         claims=[claim for _, claims in parts for claim in claims],
+        listings=[against_simple_rules(stationary.contests(options) | movielens.contests(options), DELAY)],
         notes=[
             "The text that we worked from lacks its formulas and numbers. Every parameter and formula here is"
             " ours, rebuilt from its prose, and the claims are compared in direction only.",

@@ -7,17 +7,38 @@ from edgenode.experiments.papers import (
     Figure,
     Options,
     against,
+    below,
     measure,
     over_time,
     reduction,
     vary,
 )
-from edgenode.experiments.papers.smallcell.shared import DELAY, Part, ahead, one_layout
+from edgenode.experiments.papers.smallcell.shared import (
+    DELAY,
+    Part,
+    ahead,
+    apart,
+    first_layout,
+    one_layout,
+    simple_rules,
+)
+
+SAME = 0.01  # at a short range few users reach a station, so any two policies are within 5%
+
+
+def _setting(options: Options) -> Arm:
+    """The first 250 days of MovieLens 1M hold 90% of its requests."""
+    seeds, days = (1, 60) if options.quick else (3, 250)
+    return Arm("smallcell-movielens", seeds=seeds, defaults={"periods": days}, full_size={"periods": 1039})
+
+
+def contests(options: Options) -> dict[str, list[Arm]]:
+    base = _setting(options)
+    return {"Trace, edge": [base.using("mamab-edge", "edge"), *simple_rules(base)]}
 
 
 def parts(options: Options) -> list[Part]:
-    defaults = {"periods": 60} if options.quick else {}
-    base = Arm("smallcell-movielens", seeds=1 if options.quick else 3, defaults=defaults)
+    base = _setting(options)
     learners = [base.using(f"mamab-{name}", name) for name in ("distributed", "edge")]
     return [_exploration(learners), _rivals(base, learners), _mobility(learners), _by_range(learners)]
 
@@ -28,9 +49,9 @@ def _exploration(learners: list[Arm]) -> Part:
         for epsilon in (0.05, 0.2)
         for arm in learners
     ]
-    arms = vary([*learners, *greedy], "capacity", (50, 400), seeds=1)
+    arms = vary([*learners, *greedy], "capacity", (50, 400))
     small, large = arms[50], arms[400]
-    panel = against("Capacity", {str(capacity): group for capacity, group in arms.items()}, DELAY)
+    panel = against("Capacity", {str(capacity): one_layout(group) for capacity, group in arms.items()}, DELAY)
     return Figure("figure-6", "Mean delay with the bonus and with epsilon-greedy.", [panel]), [
         *(
             ahead(
@@ -77,7 +98,7 @@ def _mobility(learners: list[Arm]) -> Part:
 
 
 def _by_range(learners: list[Arm]) -> Part:
-    arms = vary(learners, "topology.range", (10, 20, 30, 50, 70), seeds=1)
+    arms = vary(learners, "topology.range", (10, 20, 50, 70))
     falls = [
         Claim(
             f"On the trace, the delay of {arm.name} falls with the range",
@@ -88,8 +109,16 @@ def _by_range(learners: list[Arm]) -> Part:
         )
         for index, arm in enumerate(learners)
     ]
-    return Figure("figure-9", "Mean delay on the trace, by range.", [against("Range (m)", arms, DELAY)]), [
+    panel = against("Range (m)", first_layout(arms), DELAY)
+    return Figure("figure-9", "Mean delay on the trace, by range.", [panel]), [
         *falls,
+        Claim(
+            "At a short range (10 m), distributed equals edge",
+            "9",
+            "",
+            apart(arms[10][0], arms[10][1]),
+            below(SAME),
+        ),
         ahead("At a middling range (20 m), distributed beats edge", "9", [(arms[20][0], arms[20][1])]),
         ahead("At a long range (70 m), edge beats distributed", "9", [(arms[70][1], arms[70][0])]),
     ]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from controller.results import Result
 from edgenode.experiments.papers import (
     FALLING,
     RISING,
@@ -13,6 +14,7 @@ from edgenode.experiments.papers import (
     Metric,
     Options,
     Panel,
+    above,
     against,
     below,
     gain,
@@ -20,25 +22,42 @@ from edgenode.experiments.papers import (
     over_time,
     vary,
 )
-from edgenode.experiments.papers.smallcell.shared import CLOSE, DELAY, Part, ahead, one_layout
+from edgenode.experiments.papers.smallcell.shared import (
+    CLOSE,
+    DELAY,
+    Part,
+    ahead,
+    apart,
+    first_layout,
+    one_layout,
+    simple_rules,
+)
 
 LEARNERS = ("distributed", "agent", "user", "edge")
+SHORT, LONG = 1000, 3000  # slots
 SETTLED = 0.25  # the share of the slots, at the end, that counts as "after learning"
 TOTAL_DELAY = Metric("Delay", ("latency_sum",), None)
 
 
+def _setting(options: Options, slots: int) -> Arm:
+    seeds, periods = (1, 300) if options.quick else (3, slots)
+    return Arm("smallcell", seeds=seeds, defaults={"periods": periods}, full_size={"periods": 25_000})
+
+
+def contests(options: Options) -> dict[str, list[Arm]]:
+    long = _setting(options, LONG)
+    return {f"Zipf, {name}": [_learner(long, name), *simple_rules(long)] for name in ("edge", "distributed")}
+
+
 def parts(options: Options) -> list[Part]:
-    base = Arm(
-        "smallcell", seeds=1 if options.quick else 3, defaults={"periods": 300 if options.quick else 3000}
-    )
-    long = base if options.quick else replace(base, defaults={"periods": 10_000})
+    base, long = _setting(options, SHORT), _setting(options, LONG)
     swept = [base.using("informed-greedy"), *_learners(base)]
     return [
         _regret(base),
         _long_run(long),
         _rivals(base),
-        _by_range(vary(swept, "topology.range", (20, 50) if options.quick else (20, 50, 80), seeds=1)),
-        _by_capacity(vary(swept, "capacity", (10, 30) if options.quick else (3, 10, 30), seeds=1)),
+        _by_range(vary(swept, "topology.range", (20, 50) if options.quick else (20, 50, 80))),
+        _by_capacity(vary(swept, "capacity", (10, 30))),
     ]
 
 
@@ -72,10 +91,8 @@ def _regret(base: Arm) -> Part:
 
 def _long_run(base: Arm) -> Part:
     informed = base.using("informed")
-    (edge, edge_v1), (distributed, distributed_v1) = (
-        [_learner(base, name, version) for version in ("v2", "v1")] for name in ("edge", "distributed")
-    )
-    panel = _delay_so_far([informed, edge, distributed, edge_v1, distributed_v1], "")
+    edge, distributed = (_learner(base, name) for name in ("edge", "distributed"))
+    panel = _delay_so_far([informed, edge, distributed], "")
     return Figure("long-run", "The edge and distributed learners over a longer run.", [panel]), [
         Claim(
             "In the long run, edge is close to informed", "3", "", gain(edge, informed, DELAY), below(CLOSE)
@@ -88,7 +105,6 @@ def _long_run(base: Arm) -> Part:
             below(CLOSE),
         ),
         ahead("In the long run, edge beats distributed", "3", [(edge, distributed)]),
-        ahead("In the long run, v2 beats v1", "2", [(edge, edge_v1), (distributed, distributed_v1)]),
     ]
 
 
@@ -123,7 +139,22 @@ def _rivals(base: Arm) -> Part:
         if setting is shared:
             text = f"{tastes}: after learning, agent beats distributed"
             claims.append(ahead(text, figure, [(agent, distributed)], SETTLED))
+            for rival in (cucb, scaled):
+                text = f"{tastes}: every learner learns faster than {rival.name} (lead in the first quarter)"
+                leads = {arm.name: _early_lead(arm, rival) for arm in learners}
+                claims.append(Claim(text, figure, "", leads, above(0)))
+        else:
+            text = f"{tastes}: after learning, agent is close to distributed"
+            claims.append(Claim(text, figure, "", apart(agent, distributed, SETTLED), below(CLOSE)))
     return Figure("figure-3", "Mean delay of the v2 learners, the bounds and the baselines.", panels), claims
+
+
+def _early_lead(arm: Arm, rival: Arm) -> Measure:
+    def early(run: Result) -> float:
+        delays = run.by_period["latency_sum"]
+        return float(delays[: max(1, len(delays) // 4)].sum())
+
+    return Measure([arm, rival], lambda a, b: 1 - early(a) / early(b), True, True)
 
 
 def _delay_so_far(arms: list[Arm], title: str) -> Panel:
@@ -149,7 +180,7 @@ def _close_throughout(arms: dict[int, list[Arm]], varied: str, figure: str) -> l
 
 
 def _by_range(arms: dict[int, list[Arm]]) -> Part:
-    panel = against("Range (m)", arms, DELAY, last=SETTLED)
+    panel = against("Range (m)", first_layout(arms), DELAY, last=SETTLED)
     near = {name: _gap(arms[20], name) for name in LEARNERS}
     return Figure("figure-4", "Mean delay in the last quarter of the slots, by range.", [panel]), [
         Claim("At a range of 20 m, every learner is close to informed-greedy", "4", "", near, below(CLOSE)),
@@ -168,7 +199,7 @@ def _by_range(arms: dict[int, list[Arm]]) -> Part:
 
 
 def _by_capacity(arms: dict[int, list[Arm]]) -> Part:
-    panel = against("Capacity", arms, DELAY, last=SETTLED)
+    panel = against("Capacity", first_layout(arms), DELAY, last=SETTLED)
     _, distributed, agent, *_ = arms[30]
     delays = {str(capacity): measure(group[-1], DELAY, SETTLED) for capacity, group in arms.items()}
     return Figure("figure-5", "Mean delay in the last quarter of the slots, by capacity.", [panel]), [
