@@ -1,13 +1,13 @@
 """A network: which nodes are neighbours, and the rate of each link in each direction."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated
 
 from pydantic import Field, model_validator
 
 from controller.roles import Names, Roles, assign_roles
-from controller.scenario.limits import MAX_LINKS
+from controller.scenario.limits import MAX_LINKS, MAX_NODES
 from controller.scenario.outline import Outline
 from controller.scenario.section import FilePath, Section
 from controller.scenario.units import Delay, Rate, Units, seconds
@@ -71,6 +71,10 @@ class TopologySettings(Section):
         """The network, and the workload with what the radio adds to it: `access`, `reach`, home nodes."""
         raise NotImplementedError
 
+    def count_nodes(self, sites: Callable[[], Sequence[str]]) -> int | None:
+        """`nodes` for a scenario that gives none, if a map or the trace's labels, `sites`, decide it."""
+        return None
+
     def roles(self, nodes: int, sites: Sequence[str] = ()) -> Roles:
         return assign_roles(Names(nodes), sites, {}, {})
 
@@ -124,6 +128,13 @@ class WiredSettings(TopologySettings):
     origin_rtt: Delay | None = None
     peer_rtt: Delay | None = None
     parents: dict[str, int | str] | None = None  # by child; each an id or a label
+
+    def count_nodes(self, sites: Callable[[], Sequence[str]]) -> int | None:
+        if not (labels := set(sites())):
+            return None
+        parents = {child: str(parent) for child, parent in (self.parents or {}).items()}
+        ids = [Names(MAX_NODES).as_id(name) or 0 for pair in parents.items() for name in pair]
+        return max(len((labels | set(parents.values())) - ({"0", "origin"} - labels)), *ids, 1)
 
     def names(self, nodes: int) -> Names:
         return Names(nodes)

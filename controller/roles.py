@@ -1,5 +1,6 @@
 """Which node is which: its name, its parent, and whether it has users."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -7,7 +8,7 @@ from controller.scenario.section import suggestion
 from controller.traces.quoting import listed, quoted
 from protocol.errors import InputError
 from protocol.messages import ORIGIN
-from protocol.text import counted
+from protocol.text import counted, printable
 
 
 @dataclass(frozen=True)
@@ -17,19 +18,29 @@ class Names:
     nodes: int
     labels: Mapping[int, str] = field(default_factory=dict)  # by node, the one to show
     known: Mapping[str, int] = field(default_factory=dict)  # the node of every name that only one has
+    shared: frozenset[str] = frozenset()  # labels that several nodes have
+
+    @functools.cached_property
+    def _in_any_case(self) -> dict[str, int | None]:
+        found: dict[str, int | None] = {}
+        for name, node in self.known.items():
+            found[name.casefold()] = node if found.get(name.casefold(), node) == node else None
+        return found
 
     def node_of(self, name: str) -> int | None:
-        if name in self.known:
-            return self.known[name]
-        alike = {node for known, node in self.known.items() if known.casefold() == name.casefold()}
-        return alike.pop() if len(alike) == 1 else None
+        return self.known.get(name) or self._in_any_case.get(name.casefold())
 
     def as_id(self, name: str) -> int | None:
-        is_number = name.isascii() and name.isdecimal() and len(name) < 10 and name[0] != "0"
+        is_number = name.isascii() and name.isdecimal() and len(name) < 10 and not name.startswith("0")
         return int(name) if is_number and int(name) <= self.nodes else None
 
     def match(self, names: Sequence[str], whose: str, warnings: list[str]) -> dict[str, int]:
         """The node of each name that has one. Names are ids if all of them can be and not all are known."""
+        if doubtful := self.shared.intersection(names):
+            alike = [label for label in self.labels.values() if label.startswith(f"{min(doubtful)} (")]
+            raise InputError(
+                f"{whose}: several nodes are called {quoted(min(doubtful))}; use {listed(alike)}"
+            )
         named = {name: node for name in names if (node := self.node_of(name))}
         ids = {name: node for name in names if (node := self.as_id(name))}
         if len(ids) < len(set(names)):
@@ -38,7 +49,8 @@ class Names:
             return ids
         if differing := [name for name in named if named[name] != ids[name]]:
             warnings.append(
-                f"{whose}: {differing[0]} is read as a name, which node {named[differing[0]]} has here"
+                f"{whose}: {differing[0]} is read as the map's own name for node {named[differing[0]]},"
+                f" and not as the id of node {differing[0]}"
             )
         return named
 
@@ -55,14 +67,17 @@ class Names:
         return found
 
     def hint(self, name: str) -> str:
-        if sum(label == name for label in self.labels.values()) > 1:
-            return f"several nodes are called {quoted(name)}, so use the map's id of one"
         nearest = suggestion(name, self.known)
-        return nearest if nearest.endswith("?") else f"the names are {listed(list(self.labels.values()))}"
+        return (
+            printable(nearest)
+            if nearest.endswith("?")
+            else f"the names are {listed(list(self.labels.values()))}"
+        )
 
 
 @dataclass(frozen=True)
 class Roles:
+    names: Names
     labels: Mapping[int, str]  # by node; empty where nodes have only their ids
     parents: Mapping[int, int]  # by child
     childless: list[int]  # where users go, unless the trace names their node
@@ -105,22 +120,37 @@ def assign_roles(
                 f"none of the trace's nodes ({listed(sites)}) is on the map"
                 f" ({listed(list(on_map.labels.values()))}), so they are dealt to its nodes in order"
             )
-    if len(sites) > (used := len(set(matched.values()))):
-        warnings.append(
-            f"the trace names {counted(len(sites), 'node')} ({listed(sites)}) and the scenario has {used:,}"
-            " for them, so several share a node, dealt in turn: "
-            + ("raise --nodes" if parents or on_map.known else f"--nodes {len(sites)} gives one to each")
-        )
-    elif sites and not on_map.known and set(childless) - set(matched.values()):
-        warnings.append(
-            f"the trace names {counted(len(sites), 'node')} ({listed(sites)}) and the scenario has"
-            f" {len(childless):,}{' without children' if parents else ''}, so the rest have no users"
-            + ("" if parents else f": --nodes {len(sites)} gives one to each")
-        )
-    labels = on_map.labels or _labels(matched)
+    warnings += _misfits(matched, childless, on_map)
+    labels = {node: printable(label) for node, label in (on_map.labels or _labels(matched)).items()}
     if all(label == str(node) for node, label in labels.items()):
         labels = {}
-    return Roles(labels, parents, childless, [matched[site] for site in sites], tuple(warnings))
+    return Roles(
+        names if on_map.known else Names(nodes, labels, matched),
+        labels,
+        parents,
+        childless,
+        [matched[site] for site in sites],
+        tuple(warnings),
+    )
+
+
+def _misfits(matched: Mapping[str, int], childless: list[int], on_map: Names) -> list[str]:
+    """Warnings about labels that share a node, and nodes that no request reaches."""
+    sites, used = list(matched), set(matched.values())
+    idle = [on_map.labels.get(node, str(node)) for node in childless if node not in used]
+    named = f"the trace names {counted(len(sites), 'node')} ({listed(sites)})"
+    is_plain = not on_map.known and len(childless) == on_map.nodes
+    remedy = f": --nodes {len(sites)} gives one to each" if is_plain else ""
+    if len(sites) > len(used):
+        return [f"{named} and the scenario has {len(used):,} for them, so several share a node{remedy}"]
+    if not (sites and idle):
+        return []
+    if is_plain:
+        return [f"{named} and the scenario has {on_map.nodes:,}, so the rest have no users{remedy}"]
+    return [
+        f"{named}, which leaves {len(idle):,} ({listed(idle)}) with neither users nor children. Misses pass"
+        " only through a parent: see topology.parents"
+    ]
 
 
 def _childless(nodes: int, parents: Mapping[int, int]) -> list[int]:

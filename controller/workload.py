@@ -61,11 +61,20 @@ class Workload:
     period_length: float = 1.0  # seconds
     uneven_starts: Floats | None = None  # as `period_starts`, where periods differ in length
 
+    def distinct_size(self) -> float:
+        """Of the items that a trace requests, or of a generated workload's whole catalogue."""
+        if self.demand is not None:
+            return float(self.sizes.sum())
+        requested = np.zeros(len(self.sizes), bool)
+        for table in self.tables():
+            requested[table.items] = True
+        return float(self.sizes[requested].sum())
+
     def period_starts(self, periods: int) -> Floats:
         """When each of the first `periods` periods begins, and when the last of them ends."""
         if self.uneven_starts is not None:
             return self.uneven_starts[: periods + 1]
-        return np.arange(periods + 1) * self.period_length
+        return np.asarray(np.arange(periods + 1) * self.period_length, np.float64)
 
 
 class WorkloadSettings(Section):

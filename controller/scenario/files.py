@@ -11,12 +11,17 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
+from controller.scenario.limits import MAX_NODES
 from controller.scenario.model import KINDED_TABLES, Scenario
-from controller.scenario.section import UnknownKeyError, settings_of, suggestion
+from controller.scenario.section import UnknownKeyError, kinds, settings_of, suggestion
+from controller.traces.settings import TraceSettings
 from protocol.errors import InputError
 
 FORMAT = 1
 BUILT_IN = Path(__file__).parent / "builtin"
+# Built-in scenarios whose `nodes` is only a default. In the others it is part of a paper's system.
+_FOR_ANY_TRACE = ("mec", "cdn", "tiers")
+_KEYS_WITH_NODE_IDS = ("capacities", "events", "node_policies")
 _LARGEST_FILE = 64 * 2**20
 
 
@@ -36,7 +41,10 @@ def load_scenario(source: str | Path = "mec", overrides: Mapping[str, Any] | Non
     table.setdefault("name", path.stem)
     overrides = overrides or {}
     folders = dict.fromkeys(set(_texts(table)) - set(_texts(overrides)), path.parent)
-    return from_table(table, overrides, folders, str(source))
+    is_open = str(source) in _FOR_ANY_TRACE or (
+        str(source) in built_in_names() and "topology.path" in overrides
+    )
+    return from_table(table, overrides, folders, str(source), nodes_is_default=is_open)
 
 
 def from_table(
@@ -44,14 +52,34 @@ def from_table(
     overrides: Mapping[str, Any] | None = None,
     folders: Mapping[str, Path] | None = None,
     origin: str = "",
+    nodes_is_default: bool = False,
 ) -> Scenario:
     """Check a scenario given as data. `folders` says, for a relative path, which folder it is relative to."""
     changed = copy.deepcopy(dict(table))
     _override(changed, overrides or {})
+    context = {"folders": folders or {}}
     try:
-        return Scenario.model_validate(changed, context={"folders": folders or {}})
+        if "nodes" not in changed or (nodes_is_default and "nodes" not in (overrides or {})):
+            draft = {key: value for key, value in changed.items() if key not in _KEYS_WITH_NODE_IDS}
+            changed["nodes"] = _count_nodes(Scenario.model_validate(draft, context=context))
+        return Scenario.model_validate(changed, context=context)
     except ValidationError as error:
         raise InputError(f"scenario {origin or changed.get('name', 'custom')}: {explain(error)}") from None
+
+
+def _count_nodes(draft: Scenario) -> int:
+    def sites() -> tuple[str, ...]:
+        from controller.workloads.trace import sites_of
+
+        return sites_of(draft.trace)
+
+    nodes = draft.topology.count_nodes(sites) or draft.nodes
+    if nodes > MAX_NODES:
+        raise InputError(
+            f"the map or the trace has {nodes:,} nodes, and the limit is {MAX_NODES:,}: of a trace, keep the"
+            " busiest with --set trace.top_nodes=8, or let them share with --nodes"
+        )
+    return nodes
 
 
 def to_table(scenario: Scenario) -> dict[str, Any]:
@@ -88,7 +116,7 @@ def explain(error: ValidationError) -> str:
     context = fault.get("ctx", {})
     cause = context.get("error")
     if isinstance(cause, UnknownKeyError):
-        return f"unknown key '{f'{key}.{cause.key}'.lstrip('.')}'; {cause}"
+        return f"unknown key '{f'{key}.{cause.key}'.lstrip('.')}'; {_elsewhere(key, cause.key) or cause}"
     if isinstance(cause, ValueError):
         return f"{key}: {cause}" if key else str(cause)
     if fault["type"] == "missing":
@@ -98,6 +126,21 @@ def explain(error: ValidationError) -> str:
         return f"{key} cannot be {fault['input']!r}; {suggestion(str(fault['input']), choices)}"
     wanted = "should be a table" if fault["type"] == "model_type" else fault["msg"].removeprefix("Input ")
     return f"{key}: {wanted[0].lower()}{wanted[1:]}, not {fault['input']!r}"
+
+
+def _elsewhere(table: str, key: str) -> str | None:
+    """Where a key belongs that is spelt right, but given in the wrong table or under the wrong kind."""
+    if table not in ("", "trace", *KINDED_TABLES):
+        return None
+    owners = {
+        name: [kind for kind in kinds(package) if key in settings_of(package, kind).model_fields]
+        for name, (package, _) in KINDED_TABLES.items()
+    }
+    if owners.get(table):
+        return f"it belongs to {table}.kind = {' or '.join(map(repr, owners[table]))}"
+    places = [key] * (key in Scenario.model_fields) + [f"trace.{key}"] * (key in TraceSettings.model_fields)
+    places += [f"{name}.{key}" for name, having in owners.items() if having]
+    return f"did you mean {' or '.join(map(repr, places))}?" if places else None
 
 
 def _locate(source: str) -> Path:

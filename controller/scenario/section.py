@@ -13,7 +13,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, mode
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     choices = sorted(known)
-    nearest = difflib.get_close_matches(name, choices, n=1)
+    in_another_case = [choice for choice in choices if choice.casefold() == name.casefold()]
+    nearest = in_another_case or difflib.get_close_matches(name, choices, n=1)
     return f"did you mean '{nearest[0]}'?" if nearest else f"choose from: {', '.join(choices)}"
 
 

@@ -30,6 +30,8 @@ _SECONDS = {
     "d": 86400.0,
     "w": 604800.0,
 }
+_METRES = {"m": 1.0, "km": 1e3, "mi": 1609.344}
+_BYTES_OR_SHARE = {**_BYTES, "%": 1.0}
 UNLIMITED = "inf"  # a rate; it stays text, because JSON has no such number
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 # Keeps every product and quotient of sizes and rates finite.
@@ -45,12 +47,21 @@ def _split(
         raise ValueError(f"expected a number or a quantity such as {example}, not {value!r}")
     number, unit = float(match[1]), match[2]
     if unit and unit not in units:
-        raise ValueError(f"unknown unit '{unit}' where one like {example} belongs; {suggestion(unit, units)}")
+        raise ValueError(f"unknown unit '{unit}' where one like {example} belongs; {_nearest(unit, units)}")
     if number < 0 or not (number or zero):
         raise ValueError(f"must be {'0 or more' if zero else 'above 0'}, not {value!r}")
     if number and not _SMALLEST <= number <= _LARGEST:
         raise ValueError(f"must lie between {_SMALLEST:g} and {_LARGEST:g}, not {value!r}")
     return number, units[unit] if unit else None
+
+
+def _nearest(unit: str, units: Mapping[str, float]) -> str:
+    # Either could be meant, and they differ eightfold.
+    if (either := re.fullmatch(r"([kmgt])b(/s)?", unit, re.IGNORECASE)) and either[0][1] == "b":
+        in_bytes, in_bits = (f"{either[1].upper()}{name}{either[2] or ''}" for name in ("B", "bit"))
+        if in_bytes in units:
+            return f"did you mean '{in_bytes}' (bytes) or '{in_bits}' (bits)?"
+    return suggestion(unit, units)
 
 
 def _checker(units: Mapping[str, float], example: str, zero: bool = False) -> Callable[[Any], Any]:
@@ -76,6 +87,8 @@ def check_rate(rate: Any) -> Any:
 
 
 Size = Annotated[int | float | str, BeforeValidator(_checker(_BYTES, "1GB"))]
+Capacity = Annotated[int | float | str, BeforeValidator(_checker(_BYTES_OR_SHARE, "1GB or 5%"))]
+Distance = Annotated[int | float | str, BeforeValidator(_checker(_METRES, "500m"))]
 Rate = Annotated[int | float | str, BeforeValidator(check_rate)]
 Duration = Annotated[int | float | str, BeforeValidator(_checker(_SECONDS, "1h"))]
 Delay = Annotated[int | float | str, BeforeValidator(check_delay)]  # a duration that may be 0
@@ -84,6 +97,16 @@ Delay = Annotated[int | float | str, BeforeValidator(check_delay)]  # a duration
 def seconds(duration: float | str) -> float:
     number, factor = _split(duration, _SECONDS, "1h", zero=True)
     return number * (factor or 1.0)
+
+
+def metres(distance: float | str) -> float:
+    number, factor = _split(distance, _METRES, "500m")
+    return number * (factor or 1.0)
+
+
+def percentage(capacity: float | str) -> float | None:
+    """The number in a capacity such as `5%`."""
+    return _split(capacity, _BYTES_OR_SHARE, "5%")[0] if str(capacity).strip().endswith("%") else None
 
 
 @dataclass(frozen=True)

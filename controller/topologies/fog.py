@@ -1,7 +1,7 @@
 """Fog access points with wired links between them, and a fading radio link to each user."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Annotated, Literal
 
@@ -46,6 +46,9 @@ class Settings(WiredSettings):
             if rows[first][second] != rows[second][first]:
                 raise ValueError(f"must be symmetric, but nodes {first + 1} and {second + 1} disagree")
         return matrix
+
+    def count_nodes(self, sites: Callable[[], Sequence[str]]) -> int | None:
+        return len(self.connectivity) if self.connectivity else super().count_nodes(sites)
 
     def edges(self, scenario: Outline) -> Iterable[tuple[int, int]]:
         matrix = self.connectivity

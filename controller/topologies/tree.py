@@ -1,12 +1,13 @@
 """Edges under parents, level by level up to one root. The edges have the lowest ids, the root the highest."""
 
 import bisect
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated
 
 from pydantic import Field
 
 from controller.network import WiredSettings
+from controller.roles import Names
 from controller.scenario.outline import Outline
 
 
@@ -15,6 +16,13 @@ class Settings(WiredSettings):
 
     def edges(self, scenario: Outline) -> Iterable[tuple[int, int]]:
         return ()
+
+    def count_nodes(self, sites: Callable[[], Sequence[str]]) -> int | None:
+        if self.branching == 1 or not (labels := sites()):
+            return None
+        # Labels such as 1, 2 and 6 would be read as ids, and the last would land on a parent.
+        ids = [Names(self._total(len(labels))).as_id(label) or 0 for label in labels]
+        return self._total(max(ids) if all(ids) else len(labels))
 
     def key_of_parents(self) -> str | None:
         return "topology.kind = 'tree'"

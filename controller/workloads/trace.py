@@ -1,5 +1,6 @@
 """Replays a trace: cuts it into periods and deals its requests to the nodes, as `[trace]` says."""
 
+import os
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -24,6 +25,16 @@ _PERIODS_PER_TABLE = 5000
 class Settings(WorkloadSettings):
     def build(self, scenario: Outline) -> Workload:
         return Replay(scenario).workload()
+
+
+def sites_of(settings: TraceSettings) -> tuple[str, ...]:
+    """The labels in the trace's node column, where that decides the nodes."""
+    if settings.source is None or settings.assign not in ("auto", "node"):
+        return ()
+    # A MovieLens data set has no such column, so it need not be fetched and read to find that out.
+    if not (os.path.isabs(settings.source) or settings.node):
+        return ()
+    return load_trace(settings.model_copy(update={"checksum": None})).site_labels
 
 
 class Replay:

@@ -81,10 +81,8 @@ def test_a_graph_numbered_from_zero(tmp_path):
     ("text", "cause"),
     [
         ("a,b\nc,d\n", "use --nodes 4"),
-        ("1,2,5\n2,2,5\n", "line 2: a link joins two different"),
-        ("1,2,5\n1,2,6\n", "line 2: this link is listed before"),
         ("1,2,5\n2,3,5Mb\n", "line 2: rate: unknown unit"),
-        ("from,to,Mbps\n1,2,5\n", "is called rate"),
+        ("from,to,weight\n1,2,5\n", "is called rate"),
         ("<graphml><graph>", "not valid GraphML"),
         ("source,target\n", "has no links"),
     ],

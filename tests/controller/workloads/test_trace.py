@@ -52,7 +52,7 @@ def test_node_labels_go_in_sorted_order_and_a_mismatch_is_said(write):
     assert replayed(path, {"nodes": 3}).nodes == [3, 2, 1] and workload_of(path, {"nodes": 3}).warnings == ()
     assert replayed(path, {"nodes": 2}).nodes == [1, 2, 1]
     assert "several share a node" in workload_of(path, {"nodes": 2}).warnings[0]
-    assert "the rest have no users: --nodes 3" in workload_of(path).warnings[0]
+    assert "the rest have no users: --nodes 3" in workload_of(path, {"nodes": 5}).warnings[0]
 
 
 def test_users_or_else_requests_are_spread_evenly(write):
