@@ -17,6 +17,7 @@ from controller.traces.text import TextFile
 from protocol.errors import InputError
 
 _UNSET = ("", "-", "{}")  # NetworkX writes the last for an edge without data
+_DECIMAL = re.compile(r"-?\d{1,3}[.,]\d{2,}")
 _SITE_COLUMNS = {
     "id": ("siteid nodeid stationid", "code"),
     "name": ("label sitename nodename", "site node station", "city town location"),
@@ -26,15 +27,35 @@ _SITE_COLUMNS = {
 
 def read_map(path: str) -> Map:
     with TextFile(find_source(Path(path))) as file:
-        if not file.head:
-            raise InputError(f"{file.source} is empty")
-        if form := graph_format(file):
-            return read_graph(file, form)
-        if layout := find_header(file, LINK_COLUMNS, [{"source", "target"}], "rename one"):
-            return _edge_list(file, _checked(file, layout))
-        if layout := find_header(file, _SITE_COLUMNS, [set(POSITION_COLUMNS)], "rename one"):
-            return _sites(file, layout)
-        return _edge_list(file, _without_header(file))
+        found = _read(file)
+    foreign = [label for label in found.labels.values() if not label.isascii()]
+    if foreign and file.encoding == "Latin-1":
+        found.warnings.append(
+            f"the map is not UTF-8, and is read as Latin-1: if {quoted(foreign[0])} is wrong, save it as UTF-8"
+        )
+    return found
+
+
+def _read(file: TextFile) -> Map:
+    if not file.head:
+        raise InputError(f"{file.source} is empty")
+    if form := graph_format(file):
+        return read_graph(file, form)
+    if layout := find_header(file, LINK_COLUMNS, [{"source", "target"}], "rename one"):
+        return _edge_list(file, _checked(file, layout))
+    if layout := find_header(file, _SITE_COLUMNS, [set(POSITION_COLUMNS)], "rename one"):
+        return _sites(file, layout)
+    found = _edge_list(file, _without_header(file))
+    if found.edges and all(_DECIMAL.fullmatch(edge.target) for edge in found.edges):
+        raise InputError(
+            f"{file.source} seems to list positions: give it a header such as name,latitude,longitude"
+        )
+    later = {end for edge in found.edges[1:] for end in edge[:2]}
+    if len(found.edges) > 2 and later.isdisjoint(ends := found.edges[0][:2]):
+        found.warnings.append(
+            f"the map's first row ({listed(ends)}) is read as a link: if it is a header, make it source,target"
+        )
+    return found
 
 
 def _edge_list(file: TextFile, layout: Layout) -> Map:

@@ -159,6 +159,7 @@ def test_sites_are_linked_within_the_radius(world):
     ("text", "keys", "cause"),
     [
         (SITES, {}, "topology.radius=500m"),
+        (SITES.partition("\n")[2], {}, "seems to list positions"),
         (SITES + "A,1,2\n", {"radius": 5}, "line 5: 'A' is listed before"),
         (SITES.replace("61.000", "144.9"), {"radius": 5}, "line 4: no place has latitude 144.9"),
         (SITES.replace("61.000", "north"), {"radius": 5}, "line 4: the latitude 'north'"),
@@ -172,6 +173,11 @@ def test_sites_are_linked_within_the_radius(world):
 def test_bad_maps(world, text, keys, cause):
     with pytest.raises(InputError, match=cause):
         world(text, 3, **keys)
+
+
+def test_doubtful_readings_are_said(world):
+    assert "first row ('u', 'v') is read as a link" in warned(world("u,v\n1,2\n2,3\n", 5))
+    assert "read as Latin-1: if 'Zürich'" in warned(world("Zürich,Oslo\n".encode("latin-1"), 2))
 
 
 def test_parents_follow_the_quickest_path_to_the_origin(world):
