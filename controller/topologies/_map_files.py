@@ -31,7 +31,7 @@ def read_map(path: str) -> Map:
     foreign = [label for label in found.labels.values() if not label.isascii()]
     if foreign and file.encoding == "Latin-1":
         found.warnings.append(
-            f"the map is not UTF-8, and is read as Latin-1: if {quoted(foreign[0])} is wrong, save it as UTF-8"
+            f"the map is read as Latin-1: if {quoted(foreign[0])} is wrong, save it as UTF-8"
         )
     return found
 
@@ -53,7 +53,7 @@ def _read(file: TextFile) -> Map:
     later = {end for edge in found.edges[1:] for end in edge[:2]}
     if len(found.edges) > 2 and later.isdisjoint(ends := found.edges[0][:2]):
         found.warnings.append(
-            f"the map's first row ({listed(ends)}) is read as a link: if it is a header, make it source,target"
+            f"the map's first row ({listed(ends)}) is read as a link: a header says source,target"
         )
     return found
 
