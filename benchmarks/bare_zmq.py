@@ -18,7 +18,7 @@ import edgenode
 from edgenode.api.run import resolve
 from edgenode.engines.inline import make_nodes
 from edgenode.node.process.launcher import run_unpreempted
-from edgenode.node.process.lockstep import STEP, Player
+from edgenode.node.process.lockstep import STEP, Lockstep
 from edgenode.node.process.peers import ENVELOPE
 from edgenode.session.session import Session
 from protocol.codec import encode
@@ -51,21 +51,19 @@ def record_traffic(scenario: str = "mec", **options: Any) -> dict[int, Script]:
         return send
 
     in_flight: list[tuple[int, int, bytes]] = []
-    players = [
-        Player(node, sender(node.setup.node)) for node in make_nodes(controller, session.policy.found.policy)
-    ]
+    locksteps = [Lockstep(node, sender(node.setup.node)) for node in make_nodes(session)]
     while not controller.finished:
-        for player, script, work in zip(players, scripts.values(), controller.dispatch(), strict=True):
-            player.works.append(work)
+        for lockstep, script, work in zip(locksteps, scripts.values(), controller.dispatch(), strict=True):
+            lockstep.works.append(work)
             script.works.append(len(encode(work)))
             script.exchanges.append([])
         while controller.completed < controller.dispatched:
-            for player in players:
-                if report := player.advance():
+            for lockstep in locksteps:
+                if report := lockstep.advance():
                     scripts[report.node].reports.append(len(encode(report)))
                     controller.receive(report)
             for node, peer, frame in in_flight:
-                players[peer - 1].post(node, frame)
+                locksteps[peer - 1].post(node, frame)
             in_flight.clear()
     return scripts
 

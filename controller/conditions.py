@@ -1,14 +1,18 @@
 """The state of every link and node over time: the network, with the scenario's events applied."""
 
+import bisect
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
 
+from controller.clock import Clock
 from controller.rate_series import read_rate_series
 from controller.scenario.events import Event
+from controller.scenario.units import seconds
 from controller.world import World
-from protocol.arrays import frozen
+from protocol.arrays import Floats, frozen
 from protocol.errors import InputError
 from protocol.messages import ORIGIN, Links
 
@@ -20,13 +24,19 @@ class Conditions:
         self.units = world.units
         self.neighbours = world.network.neighbours()
         self.rates = dict(world.network.rates)
+        self.rtts = dict(world.network.rtts)
+        self.clock = Clock(world)
         self.stopped: set[int] = set()
+        self._timed = world.scenario.delivery.kind == "timed"
+        self._counted_from = self.clock.starts.item(self.clock.warmup)
+        # For a link whose rate has changed: when it last did, and what it could have carried until then.
+        self._carried: dict[Direction, tuple[float, float]] = {}
         self._down: set[Direction] = set()
         self._loss: dict[Direction, float] = {}
         self._delay: dict[Direction, tuple[int, float]] = {}
         self._group: dict[int, int] = {}
         self._rates_apply = next(world.tables()).reach is None
-        self._schedule: defaultdict[int, list[Event]] = defaultdict(list)
+        self._schedule: defaultdict[int, list[tuple[float, Event]]] = defaultdict(list)
         series = world.scenario.topology.rate_series
         for event in [*(read_rate_series(series) if series else ()), *world.scenario.events]:
             self.schedule(event)
@@ -36,21 +46,45 @@ class Conditions:
         where = f"the '{event.action}' event of period {event.period}"
         if event.link is not None and self._directions(event)[0] not in self.rates:
             raise InputError(f"{where}: there is no link between {event.link[0]} and {event.link[1]}")
-        if event.action == "rate" and not self._rates_apply:
+        if event.action in ("rate", "rtt") and not self._rates_apply:
             raise InputError(
                 f"{where}: here each user's distance sets its rates, so links have none to change"
             )
-        self._schedule[event.period].append(event)
+        period, after, starts = event.period, self._after(event), self.clock.starts
+        if after and period < len(starts) - 1:
+            time = starts.item(period) + after / self.clock.speedup
+            if time >= starts.item(period + 1) and period + 2 < len(starts):
+                period = min(int(starts.searchsorted(time, "right")), len(starts) - 1) - 1
+                after = (time - starts.item(period)) * self.clock.speedup
+        bisect.insort(self._schedule[period], (after, event), key=lambda entry: entry[0])
+
+    def moments(self, period: int) -> list[float]:
+        """How far into the period its remaining events happen."""
+        return list(dict.fromkeys(after for after, _ in self._schedule.get(period, ())))
+
+    def mean_rate(self, direction: Direction, until: float) -> float:
+        """Since the warm-up ended."""
+        since, carried = self._carried.get(direction, (self._counted_from, 0.0))
+        if until > since:
+            since, carried = until, carried + (until - since) * self.rates[direction]
+        return carried / (since - self._counted_from)
 
     def event_periods(self) -> list[int]:
         """The periods still to come in which something changes."""
         return sorted(self._schedule)
 
-    def advance(self, period: int) -> set[int]:
-        """Apply the period's events. Returns the nodes whose `links` may have changed."""
+    def advance(self, period: int, until: float = math.inf) -> set[int]:
+        """Apply the period's events, so far into it. Returns the nodes whose `links` may have changed."""
         touched: set[int] = set()
-        for event in self._schedule.pop(period, ()):
-            self._apply(event)
+        pending = self._schedule.get(period)
+        if pending is None:
+            return touched
+        due = pending[: bisect.bisect(pending, until, key=lambda entry: entry[0])]
+        del pending[: len(due)]
+        if not pending:
+            del self._schedule[period]
+        for after, event in due:
+            self._apply(event, self.clock.starts.item(period) + after / self.clock.speedup)
             named = [node for node in event.named_nodes() if node != ORIGIN]
             touched.update(self.neighbours if event.groups or not named else self.around(named))
         return touched
@@ -80,7 +114,23 @@ class Conditions:
             loss=np.array([self._loss.get((peer, node), 0.0) for peer in peers], float),
             delay=np.array([periods for periods, _ in delays], np.int64),
             delay_chance=np.array([chance for _, chance in delays], float),
+            origin_rtt=self.rtts.get((ORIGIN, node), 0.0),
+            rtts=self._rtts_of((peer, node) for peer in peers),
+            peer_origin_rtts=self._rtts_of((ORIGIN, peer) for peer in peers),
         )
+
+    def _rtts_of(self, directions: Iterable[Direction]) -> Floats | None:
+        return (
+            frozen(np.array([self.rtts.get(ends, 0.0) for ends in directions], float)) if self.rtts else None
+        )
+
+    def _after(self, event: Event) -> float:
+        return seconds(event.after) if event.after and self._timed else 0.0
+
+    def _set_rate(self, direction: Direction, rate: float, now: float) -> None:
+        if now > self._counted_from:
+            self._carried[direction] = (now, self.mean_rate(direction, now) * (now - self._counted_from))
+        self.rates[direction] = rate
 
     def _directions(self, event: Event) -> list[Direction]:
         if event.link is None:
@@ -90,10 +140,14 @@ class Conditions:
             return [(ORIGIN, first or second)]
         return [(first, second)] if event.one_way else [(first, second), (second, first)]
 
-    def _apply(self, event: Event) -> None:
+    def _apply(self, event: Event, now: float) -> None:
+        if event.rtt is not None:
+            both_ways = self._directions(event.model_copy(update={"one_way": None}))
+            self.rtts.update(dict.fromkeys(both_ways, seconds(event.rtt)))
         match event:
             case Event(action="rate", rate=rate) if rate is not None:
-                self.rates.update(dict.fromkeys(self._directions(event), self.units.rate(rate)))
+                for direction in self._directions(event):
+                    self._set_rate(direction, self.units.rate(rate), now)
             case Event(action="down"):
                 self._down.update(self._directions(event))
             case Event(action="up"):

@@ -1,20 +1,21 @@
 """The controller's state machine, without I/O: work out, reports in."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from controller.conditions import Conditions
 from controller.future import make_foresight
-from controller.metrics import Collector, Digest, LatencyHistogram, ReportBlock, Totals
+from controller.metrics import Collector, Digest, LatencyHistogram, ReportBlock, Totals, figures
 from controller.replay import replay
 from controller.scenario.events import Event
 from controller.scenario.model import Scenario
+from controller.traffic import LinkLoads, TierHits
 from controller.world import World
 from protocol.arrays import Arrays
 from protocol.errors import RunError
-from protocol.messages import Links, Report, Setup, Work
+from protocol.messages import ORIGIN, Links, Report, Setup, Work
 
 _REPORTS_PER_BLOCK = 1024
 
@@ -31,23 +32,30 @@ class PolicyBrief(NamedTuple):
 class Controller:
     """`dispatch` may run ahead of `receive`, and reports may come in any order."""
 
-    def __init__(self, world: World, policy: PolicyBrief, run: str, record: bool = False) -> None:
+    def __init__(self, world: World, policies: Sequence[PolicyBrief], run: str, record: bool = False) -> None:
         self.world = world
-        self.policy = policy
+        self.policies = policies  # of nodes 1, 2, ...
+        self.timed = world.scenario.delivery.kind == "timed"
         self.run = run
         self.record = record
         self.node_ids = range(1, world.scenario.nodes + 1)
         self.conditions = Conditions(world)
-        self.totals = Totals(len(self.node_ids), world.periods)
+        self.clock = self.conditions.clock
+        self.totals = Totals(len(self.node_ids), world.periods, self.clock.warmup)
         self.digest = Digest()
-        self.latencies = LatencyHistogram()
+        self.latencies = LatencyHistogram(self.clock.warmup)
+        self.link_loads = LinkLoads(self.conditions, self.clock.warmup)
+        self.tier_hits = TierHits(world.network, self.totals)
         self.collectors: list[Collector] = [self.totals, self.digest, self.latencies]
+        self.collectors += [self.link_loads, self.tier_hits]
         self.dispatched = 0  # periods handed out
         self.completed = 0  # periods that every node has reported
-        self.foresight = make_foresight(policy.foresight, world, self.conditions)
+        foresight = next((policy.foresight for policy in policies if policy.foresight), None)
+        self.foresight = make_foresight(foresight, world, self.conditions)
         self._colours = world.network.colours()
         self._requests = replay(world.tables(), len(self.node_ids))
-        self._requests_sent = 0
+        self.requests_sent = 0
+        self._last_request = 0.0
         self._live_events: list[Event] = []
         self._open: dict[int, dict[int, Report]] = {}
         self._uncollected: list[Report] = []
@@ -57,7 +65,7 @@ class Controller:
         return self.completed == self.world.periods
 
     def setup(self, node: int) -> Setup:
-        world = self.world
+        world, policy, parents = self.world, self.policies[node - 1], self.world.network.parents
         neighbours = np.array(self.conditions.neighbours[node], np.int64)
         return Setup(
             run=self.run,
@@ -72,25 +80,31 @@ class Controller:
             colours=max(self._colours.values()) + 1,
             sizes=world.workload.sizes,
             item_weights=world.workload.item_weights,
-            policy=self.policy.name,
-            params=dict(self.policy.params),
-            data={**self.policy.data, **self.foresight.at_start(node)},
+            policy=policy.name,
+            params=dict(policy.params),
+            data={**policy.data, **(self.foresight.at_start(node) if policy.foresight else {})},
             delivery=world.scenario.delivery.for_nodes(world.units),
             record=self.record,
+            parents=np.array([parents.get(child, ORIGIN) for child in self.node_ids]) if parents else None,
         )
 
     def links(self, node: int) -> Links:
         return self.conditions.links(node)
 
     def dispatch(self) -> list[Work]:
-        """The next period's work for nodes 1, 2, ..."""
+        """The next period's work for nodes 1, 2, ... Under timed delivery, links change by `advance`."""
         period = self.dispatched
         self.dispatched += 1
         self._open[period] = {}
-        changed = self.conditions.advance(period)
-        requests = next(self._requests)
+        changed = () if self.timed else self.conditions.advance(period)
+        requests, times = next(self._requests)
+        timing = {}
+        if self.timed and times is not None and len(times):
+            times = times / self.clock.speedup
+            timing = {node: times[batch.order] for node, batch in requests.items()}
+            self._last_request = times.item(-1)
         for batch in requests.values():
-            self._requests_sent += len(batch.items)
+            self.requests_sent += len(batch.items)
         future = self.foresight.for_period(period, requests)
         busy = bool(requests)
         return [
@@ -99,10 +113,20 @@ class Controller:
                 busy,
                 requests.get(node),
                 self.links(node) if node in changed else None,
-                future.get(node),
+                future.get(node) if self.policies[node - 1].foresight else None,
+                timing.get(node),
             )
             for node in self.node_ids
         ]
+
+    def advance(self, period: int, after: float) -> dict[int, Links]:
+        """Apply the events up to a moment of timed delivery. Returns the links of the nodes they touch."""
+        return {node: self.links(node) for node in sorted(self.conditions.advance(period, after))}
+
+    def counted_span(self) -> tuple[float, float]:
+        """From the warm-up's end to the end of what is counted. A trace ends at its last request."""
+        start, end = self.clock.starts[[self.clock.warmup, self.totals.periods]].tolist()
+        return start, min(end, self._last_request) if self.timed else end
 
     def receive(self, report: Report) -> bool:
         """Count a report. Returns False, and counts nothing, for a duplicate or one that nobody asked for."""
@@ -140,10 +164,10 @@ class Controller:
                 collector.add(block)
 
     def _check_counted_once(self) -> None:
-        figures = self.totals.figures()
-        served = figures["local_hits"] + figures["peer_hits"] + figures["origin_fetches"]
-        if not self._requests_sent == figures["requests"] == served:
+        counts = figures(self.totals.by_period.sum(axis=0))
+        served = counts["local_hits"] + counts["peer_hits"] + counts["origin_fetches"]
+        if not self.requests_sent == counts["requests"] == served:
             raise RunError(
-                f"{self._requests_sent} requests went out, but the nodes counted {figures['requests']}"
+                f"{self.requests_sent} requests went out, but the nodes counted {counts['requests']}"
                 f" and served {served}: the results are wrong"
             )

@@ -8,12 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from protocol.arrays import Floats
-from protocol.messages import Costs, Report, Tally
+from protocol.arrays import NO_FLOATS, Floats
+from protocol.messages import Costs, Report, Tally, Traffic
 
-COLUMNS = Tally._fields + Costs._fields
+DIGESTED = Tally._fields + Costs._fields
+COLUMNS = DIGESTED + Traffic._fields
 COUNT_COLUMNS = frozenset(
-    name for part in (Tally, Costs) for name, zero in part._field_defaults.items() if isinstance(zero, int)
+    name
+    for part in (Tally, Costs, Traffic)
+    for name, zero in part._field_defaults.items()
+    if isinstance(zero, int)
 )
 
 
@@ -26,7 +30,7 @@ class ReportBlock(NamedTuple):
 
     @classmethod
     def of(cls, reports: Sequence[Report], nodes: int) -> "ReportBlock":
-        values = chain.from_iterable(report.tally + report.costs for report in reports)
+        values = chain.from_iterable(map(Report.counters, reports))
         counters = np.fromiter(values, np.float64, len(reports) * len(COLUMNS))
         return cls(reports[0].period, reports, counters.reshape(-1, nodes, len(COLUMNS)))
 
@@ -37,9 +41,10 @@ class Collector:
 
 
 class Totals(Collector):
-    """The counters by node over all periods, and by period over all nodes."""
+    """The counters by node over the periods after the warm-up, and by period over all nodes."""
 
-    def __init__(self, nodes: int, periods: int) -> None:
+    def __init__(self, nodes: int, periods: int, warmup: int = 0) -> None:
+        self.warmup = warmup
         self.by_node = np.zeros((nodes, len(COLUMNS)))
         self._by_period = np.zeros((periods, len(COLUMNS)))
         self.periods = 0
@@ -50,7 +55,8 @@ class Totals(Collector):
 
     def add(self, block: ReportBlock) -> None:
         # A running sum, unlike NumPy's pairwise one, rounds the same way however the periods are grouped.
-        self.by_node = np.concatenate((self.by_node[None], block.counters)).cumsum(axis=0)[-1].copy()
+        counted = block.counters[max(self.warmup - block.start, 0) :]
+        self.by_node = np.concatenate((self.by_node[None], counted)).cumsum(axis=0)[-1].copy()
         self.periods = block.start + len(block.counters)
         self._by_period[block.start : self.periods] = block.counters.cumsum(axis=1)[:, -1]
 
@@ -66,7 +72,7 @@ class Digest(Collector):
 
     def add(self, block: ReportBlock) -> None:
         held = [report.held for report in block.reports]
-        self._parts[0].update(block.counters.astype("<f8", copy=False).tobytes())
+        self._parts[0].update(block.counters[..., : len(DIGESTED)].astype("<f8", copy=False).tobytes())
         self._parts[1].update(np.fromiter(map(len, held), "<i4", len(held)).tobytes())
         self._parts[2].update(np.concatenate(held).astype("<i4").tobytes())
 
@@ -79,12 +85,16 @@ class LatencyHistogram(Collector):
 
     _DROPPED_BITS = 40
 
-    def __init__(self) -> None:
+    def __init__(self, warmup: int = 0) -> None:
+        self._warmup = warmup
         self._counts: Counter[int] = Counter()
         self._largest: dict[int, float] = {}
 
     def add(self, block: ReportBlock) -> None:
-        latencies = np.sort(np.concatenate([report.latencies for report in block.reports]))
+        self.count([report.latencies for report in block.reports if report.period >= self._warmup])
+
+    def count(self, parts: Sequence[Floats]) -> None:
+        latencies = np.sort(np.concatenate([NO_FLOATS, *parts]))
         bins = latencies.view(np.int64) >> self._DROPPED_BITS
         ends = np.flatnonzero(np.diff(bins, append=-1))
         counts = np.diff(ends, prepend=-1)
@@ -94,7 +104,7 @@ class LatencyHistogram(Collector):
             self._counts[key] += count
             self._largest[key] = max(top, self._largest.get(key, 0.0))
 
-    def percentile(self, percent: int) -> float:
+    def percentile(self, percent: float) -> float:
         """The least latency that `percent` of the requests do not exceed."""
         total, seen = self._counts.total(), 0
         for key in sorted(self._counts):
@@ -119,5 +129,6 @@ def figures(counters: Floats) -> dict[str, Any]:
         "peer_byte_hit_rate": named["size_peer"] / size,
         "mean_latency": named["latency_sum"] / requests,
         "weighted_latency": named["weighted_latency_sum"] / requests,
-        **{name: named[name] for name in ("reward", "size_requested", *Costs._fields)},
+        **{name: named[name] for name in ("reward", "size_requested", *Costs._fields, *Traffic._fields)},
+        "origin_offload": 1 - named["origin_size"] / size if named["size_requested"] else 0.0,
     }

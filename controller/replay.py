@@ -5,12 +5,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from controller.workload import RequestTable
-from protocol.arrays import Ints, frozen
+from protocol.arrays import Floats, Ints, frozen
 from protocol.messages import Requests
 
+Period = tuple[dict[int, Requests], Floats | None]
 
-def replay(tables: Iterable[RequestTable], nodes: int) -> Iterator[dict[int, Requests]]:
-    """For each period in turn, the requests by node. A node without any is left out."""
+
+def replay(tables: Iterable[RequestTable], nodes: int) -> Iterator[Period]:
+    """For each period in turn: the requests of each node that has any, and all their times by `order`."""
     for table in tables:
         yield from _periods_of(table, nodes)
 
@@ -23,14 +25,14 @@ def sequence_numbers(table: RequestTable) -> Ints:
     return numbers
 
 
-def _periods_of(table: RequestTable, nodes: int) -> Iterator[dict[int, Requests]]:
+def _periods_of(table: RequestTable, nodes: int) -> Iterator[Period]:
     offsets = table.periods - table.start
     periods = table.stop - table.start
     order = sequence_numbers(table)
-    cells = offsets * nodes + (table.nodes - 1)
+    batches = offsets * nodes + (table.nodes - 1)
     # NumPy sorts 16-bit keys by radix, several times faster.
-    grouping = (cells.astype(np.uint16) if periods * nodes < 2**16 else cells).argsort(kind="stable")
-    cells = cells[grouping]
+    grouping = (batches.astype(np.uint16) if periods * nodes < 2**16 else batches).argsort(kind="stable")
+    batches = batches[grouping]
     ungrouped = Requests(
         order, table.items, table.users, table.weights, table.contexts, table.access, table.reach
     )
@@ -38,11 +40,14 @@ def _periods_of(table: RequestTable, nodes: int) -> Iterator[dict[int, Requests]
     for column in grouped:
         if column is not None:
             frozen(column)
-    starts = np.flatnonzero(np.diff(cells, prepend=-1))
-    bounds = [*starts.tolist(), len(cells)]
-    cell_nodes = (cells[starts] % nodes + 1).tolist()
-    cell = 0
-    for cells_in_period in np.bincount(cells[starts] // nodes, minlength=periods).tolist():
-        span = range(cell, cell + cells_in_period)
-        yield {cell_nodes[index]: grouped.select(slice(bounds[index], bounds[index + 1])) for index in span}
-        cell += cells_in_period
+    starts = np.flatnonzero(np.diff(batches, prepend=-1))
+    bounds = [*starts.tolist(), len(batches)]
+    batch_nodes = (batches[starts] % nodes + 1).tolist()
+    batch = 0
+    for batches_in_period in np.bincount(batches[starts] // nodes, minlength=periods).tolist():
+        span = range(batch, batch + batches_in_period)
+        by_node = {
+            batch_nodes[index]: grouped.select(slice(bounds[index], bounds[index + 1])) for index in span
+        }
+        yield by_node, None if table.times is None else table.times[bounds[span.start] : bounds[span.stop]]
+        batch += batches_in_period

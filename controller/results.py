@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.metrics import COLUMNS, COUNT_COLUMNS, Collector, ReportBlock
+from controller.metrics import COLUMNS, COUNT_COLUMNS, DIGESTED, Collector, ReportBlock
 from controller.scenario.files import to_toml
 from controller.scenario.model import Scenario
 from protocol.arrays import Floats
@@ -29,12 +29,12 @@ class Result:
 
     summary: dict[str, Any]
     by_period: dict[str, Floats]  # each column of `periods.csv`, summed over the nodes
-    by_node: dict[str, Floats]  # the same, summed over the periods
+    by_node: dict[str, Floats]  # the same, summed over the periods after the warm-up
     folder: Path | None
 
     @classmethod
     def of(cls, summary: dict[str, Any], by_period: Floats, by_node: Floats, folder: Path | None) -> "Result":
-        named = [dict(zip(COLUMNS, table.T, strict=True)) for table in (by_period, by_node)]
+        named = [dict(zip(COLUMNS, table.T, strict=False)) for table in (by_period, by_node)]
         return cls(summary, named[0], named[1], folder)
 
     def __getitem__(self, key: str) -> Any:
@@ -104,9 +104,7 @@ class ResultsFolder(Collector):
             rows.write(",".join(["period", "node", *COLUMNS]) + "\n")
 
     def add(self, block: ReportBlock) -> None:
-        text = "".join(
-            [_ROW % (report.period, report.node, *report.tally, *report.costs) for report in block.reports]
-        )
+        text = "".join([_ROW % (report.period, report.node, *report.counters()) for report in block.reports])
         with writing(self._rows), self._rows.open("a", newline="") as rows:
             rows.write(text)
 
@@ -129,18 +127,21 @@ def load_result(folder: str | Path) -> Result:
             )
         periods, nodes = summary["periods"], summary["nodes"]
         path = folder / "periods.csv"
-        counters = np.zeros((periods, nodes, len(COLUMNS)))
+        names = COLUMNS if "origin_size" in summary else DIGESTED  # the first release had no others
+        counters = np.zeros((periods, nodes, len(names)))
         if periods:
             with path.open(encoding="utf-8-sig") as rows:
                 header = rows.readline().strip().split(",")
-                columns = [header.index(name) for name in ("period", "node", *COLUMNS)]
+                columns = [header.index(name) for name in ("period", "node", *names)]
                 table = np.loadtxt(rows, delimiter=",", usecols=columns, max_rows=periods * nodes, ndmin=2)
             cells = (table[:, 0] * nodes + table[:, 1] - 1).astype(np.int64)
             if not np.array_equal(np.sort(cells), np.arange(periods * nodes)):
                 raise ValueError(f"it lacks rows of the summary's {periods} periods and {nodes} nodes")
-            counters.reshape(-1, len(COLUMNS))[cells] = table[:, 2:]
+            counters.reshape(-1, len(names))[cells] = table[:, 2:]
     except OSError as error:
         raise InputError(f"{folder} is not a results folder: {path.name}: {error.strerror}") from None
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged: {error}") from None
-    return Result.of(summary, counters.sum(axis=1), counters.sum(axis=0), folder)
+    return Result.of(
+        summary, counters.sum(axis=1), counters[summary.get("warmup_periods", 0) :].sum(axis=0), folder
+    )

@@ -37,6 +37,11 @@ class World:
             found.append(f"{late} of the events never happen: the last period is {self.periods - 1:,}")
         if self.capacities.max() < (typical := np.median(self.workload.sizes)):
             found.append(f"most items are larger than any cache (half exceed {typical:g}): raise --capacity")
+        kind, events = self.scenario.delivery.kind, self.scenario.events
+        if kind == "delayed" and (self.network.rtts or any(event.rtt for event in events)):
+            found.append("delayed delivery counts in slots, and ignores round trips: try delivery.kind=timed")
+        if kind != "timed" and any(event.after for event in events):
+            found.append("an event's `after` needs timed delivery; here it acts at the start of its period")
         rates = self.network.rates
         if self.workload.sizes_in_bytes and (rate := rates[ORIGIN, 1]) < min(typical, 1000):
             found.append(
@@ -56,7 +61,7 @@ def build_world(scenario: Scenario) -> World:
     roles = scenario.roles(workload.sites)
     network = scenario.topology.complete(network, roles, units)
     workload = replace(workload, warnings=tuple(dict.fromkeys((*workload.warnings, *roles.warnings))))
-    workload = scenario.delivery.fit(workload, scenario.nodes)
+    workload = scenario.delivery.fit(workload, scenario.nodes, scenario.seed)
     capacities = np.full(scenario.nodes, units.size(scenario.capacity))
     for node, capacity in scenario.capacities.items():
         capacities[int(node) - 1] = units.size(capacity)

@@ -9,7 +9,18 @@ import numpy as np
 from protocol.arrays import Ints, ItemSet
 from protocol.control import Welcome
 from protocol.errors import ProtocolError
-from protocol.messages import Announcement, Fetches, Forward, Links, Report, Requests, Setup, Work
+from protocol.messages import (
+    NO_REQUESTS,
+    Announcement,
+    Fetches,
+    Forward,
+    Links,
+    Report,
+    Requests,
+    Setup,
+    Work,
+)
+from protocol.timed import ContentsUpdate
 
 _ITEM_SHIFT = 33  # of `Announcement.changes`
 
@@ -29,6 +40,10 @@ def _sound_setup(setup: Setup) -> bool:
         and 1 <= setup.node <= setup.nodes < 2**31
         and setup.seed >= 0
         and _below(setup.neighbours - 1, setup.nodes)
+        and (
+            setup.parents is None
+            or (len(setup.parents) == setup.nodes and _below(setup.parents, setup.nodes + 1))
+        )
     )
 
 
@@ -38,11 +53,13 @@ def _sound_announcement(announcement: Announcement) -> bool:
 
 
 def _sound_report(report: Report) -> bool:
-    tally, counters = report.tally, report.tally + report.costs
+    tally, counters = report.tally, report.counters()
     return (
         tally.requests == tally.local_hits + tally.peer_hits + tally.origin_fetches
         and min(tally.local_hits, tally.peer_hits, tally.origin_fetches) >= 0
         and math.isfinite(sum(counters))
+        and (report.links is None or (report.links.shape[1] == 4 and bool(np.isfinite(report.links).all())))
+        and (report.peer_hits is None or not len(report.peer_hits) % 2)
     )
 
 
@@ -55,6 +72,8 @@ CONSISTENT: dict[type, Callable[[Any], bool]] = {
     Announcement: _sound_announcement,
     Fetches: lambda fetches: len(fetches.saved) == len(fetches.requests.items),
     Report: _sound_report,
+    Work: lambda work: work.times is None or len(work.times) == len((work.requests or NO_REQUESTS).items),
+    ContentsUpdate: lambda update: len(update.expiries) in (0, len(update.added)),
 }
 
 
@@ -70,6 +89,8 @@ def check_fits(message: Any, setup: Setup) -> None:
         fits = _below(requests.items, items) and (
             requests.reach is None or requests.reach.shape[1] == setup.nodes + 1
         )
+    elif kind is ContentsUpdate:
+        fits = all(0 <= item < items for item in (*message.added, *message.removed))
     if kind is Work and message.links is not None:
         fits = fits and len(message.links.up) == len(setup.neighbours)
     if not fits:

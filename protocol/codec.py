@@ -7,17 +7,15 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 import msgpack
 import numpy as np
 
-from protocol import control, messages
+from protocol import control, messages, timed
 from protocol.checks import CONSISTENT
 from protocol.errors import ProtocolError
 from protocol.fields import LAYOUTS, SCALARS, Field, exactly
 
-VERSION = 1
+VERSION = 2
 LARGEST_MESSAGE = 256 * 2**20
 _LONGEST_LIST = 2**16
 _list = exactly(list)
-# Version 1 of the protocol knows these three by other names.
-_WIRE_NAMES = {"PeerStatus": "Reach", "WorkBatch": "Works", "SnapshotReply": "Sight"}
 
 
 class VersionError(ProtocolError):
@@ -33,7 +31,7 @@ class OversizedError(ProtocolError):
 
 
 def encode(message: tuple[Any, ...]) -> bytes:
-    name = _wire_name(type(message))
+    name = type(message).__name__
     try:
         data: bytes = msgpack.packb((VERSION, name, _FIELDS[name].pack(message)), default=_number)
     except (TypeError, ValueError, OverflowError) as error:
@@ -59,10 +57,6 @@ def decode(data: bytes) -> Any:
         return _FIELDS[name].unpack(fields)
     except (TypeError, ValueError, OverflowError, msgpack.UnpackException) as error:
         raise ProtocolError(f"not a valid message: {error}") from None
-
-
-def _wire_name(kind: type) -> str:
-    return _WIRE_NAMES.get(kind.__name__, kind.__name__)
 
 
 def _number(value: Any) -> Any:
@@ -106,8 +100,8 @@ def _field(hint: Any) -> Field:
 
 
 KINDS: dict[str, Any] = {
-    _wire_name(kind): kind
-    for module in (messages, control)
+    kind.__name__: kind
+    for module in (messages, control, timed)
     for kind in vars(module).values()
     if isinstance(kind, type) and issubclass(kind, tuple)
 }

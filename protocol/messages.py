@@ -39,6 +39,7 @@ class Setup(NamedTuple):
     data: Arrays  # model weights, or what a bound knows beforehand
     delivery: Scalars
     record: bool
+    parents: Ints | None = None  # of nodes 1, 2, ...; 0 is the origin
 
 
 class Requests(NamedTuple):
@@ -85,6 +86,14 @@ class Links(NamedTuple):
     loss: Floats  # chance that an announcement from each neighbour is lost
     delay: Ints  # periods by which it is late, when it is
     delay_chance: Floats
+    origin_rtt: float = 0.0
+    rtts: Floats | None = None  # these two are None where no link has a round trip
+    peer_origin_rtts: Floats | None = None
+
+    def inbound(self) -> list[tuple[float, float]]:
+        """The rate and the round trip from the origin, and then from each neighbour."""
+        rtts = [0.0] * len(self.up) if self.rtts is None else self.rtts.tolist()
+        return [(self.origin_rate, self.origin_rtt), *zip(self.rates_in.tolist(), rtts, strict=True)]
 
 
 class Work(NamedTuple):
@@ -95,6 +104,7 @@ class Work(NamedTuple):
     requests: Requests | None
     links: Links | None  # only when they have changed
     future: Arrays | None  # only for bounds
+    times: Floats | None = None  # of the requests, under timed delivery
 
 
 class Proposal(NamedTuple):
@@ -166,6 +176,15 @@ class Costs(NamedTuple):
     peer_bytes: int = 0
 
 
+class Traffic(NamedTuple):
+    """Where what entered a node came from. The digest does not cover these."""
+
+    origin_size: float = 0.0
+    peer_size: float = 0.0
+    copied: float = 0.0  # to an item's owner, without a transfer
+    parent_hits: int = 0
+
+
 class Report(NamedTuple):
     """Node to controller, each period."""
 
@@ -176,6 +195,14 @@ class Report(NamedTuple):
     held: ItemSet
     latencies: Floats
     record: Arrays | None = None  # only when `Setup.record` asks for it
+    traffic: Traffic = Traffic()
+    # Where links are shared, a row for each that was used: its source, the size and the number of its
+    # transfers, and the longest that one of them stalled.
+    links: Matrix | None = None
+    peer_hits: Ints | None = None  # under timed delivery: pairs of a source and the requests that it served
+
+    def counters(self) -> tuple[float, ...]:
+        return self.tally + self.costs + self.traffic
 
 
 def note_bytes(note: Arrays) -> int:

@@ -27,7 +27,7 @@ def step_through(scenario, policy, assignments=None, **options):
     given = None if isinstance(policy, str) else found_class(policy)
     resolved = resolve(scenario, assignments, policy=given.name if given else policy, **options)
     session = Session(resolved, policy=given)
-    nodes = make_nodes(session.controller, session.policy.found.policy)
+    nodes = make_nodes(session)
     while not session.controller.finished:
         works = session.controller.dispatch()
         reports = sorted(play_period(nodes, works), key=lambda report: report.node)

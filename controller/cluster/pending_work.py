@@ -7,17 +7,17 @@ import numpy as np
 
 from protocol.arrays import NO_FLOATS, NO_INTS, Floats
 from protocol.checks import holds_only
-from protocol.messages import ORIGIN, Costs, Report, Requests, Tally, Work
+from protocol.messages import ORIGIN, Costs, Links, Report, Requests, Tally, Work
 
 
 class PendingWork:
     """One node's account. A delivery model may count a request in a later period: that is the backlog."""
 
-    def __init__(self, node: int, sizes: Floats, origin_rate: float) -> None:
+    def __init__(self, node: int, sizes: Floats, links: Links) -> None:
         self.node = node
         self.unreported: deque[Work] = deque()
         self._sizes = sizes
-        self._origin_rate = origin_rate
+        self.links = links
         self._owed = 0
         self._owed_size = 0.0
         self._backlog: list[Requests] = []  # the latest batches, with at least `_owed` requests among them
@@ -55,7 +55,7 @@ class PendingWork:
         if not self._orphans:
             return report
         sizes, weights, delays = np.concatenate(self._orphans, axis=1)
-        self._orphans, tally, latencies = [], report.tally, sizes * delays
+        self._orphans, tally, latencies = [], report.tally, sizes * delays + self.links.origin_rtt
         tally = tally._replace(
             requests=tally.requests + len(sizes),
             origin_fetches=tally.origin_fetches + len(sizes),
@@ -63,12 +63,15 @@ class PendingWork:
             latency_sum=tally.latency_sum + float(latencies.sum()),
             weighted_latency_sum=tally.weighted_latency_sum + float((weights * latencies).sum()),
         )
-        return report._replace(tally=tally, latencies=np.concatenate((report.latencies, latencies)))
+        traffic = report.traffic._replace(origin_size=report.traffic.origin_size + float(sizes.sum()))
+        return report._replace(
+            tally=tally, traffic=traffic, latencies=np.concatenate((report.latencies, latencies))
+        )
 
     def _open_next(self, counted: int, counted_size: float) -> None:
         work = self.unreported.popleft()
         if work.links is not None:
-            self._origin_rate = work.links.origin_rate
+            self.links = work.links
         self._owed += (0 if work.requests is None else len(work.requests.items)) - counted
         if not self._owed:
             self._owed_size, self._backlog = 0.0, []
@@ -87,7 +90,9 @@ class PendingWork:
         """[size, weight, delay per unit of size from the origin] by request."""
         count = len(requests.items)
         delays = (
-            np.full(count, 1 / self._origin_rate) if requests.reach is None else requests.reach[:, ORIGIN]
+            np.full(count, 1 / self.links.origin_rate)
+            if requests.reach is None
+            else requests.reach[:, ORIGIN]
         )
         if requests.access is not None:
             delays = delays + requests.access

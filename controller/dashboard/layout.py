@@ -161,11 +161,22 @@ class _Frame:
         snapshot = self.snapshot
         lines = [
             *self._served(),
+            *self._tails_and_tiers(),
             _labelled("overlap", self._overlap()),
             _labelled("links", link_ranges(snapshot)),
         ]
         if changes := link_changes(snapshot):
             lines.append(_labelled("", changes))
+        if loads := [(link.source, link.target, link.load) for link in snapshot.links if link.load]:
+            lines.append(_labelled("load", wording.loads(loads)))
+        return lines
+
+    def _tails_and_tiers(self) -> list[Text]:
+        snapshot, lines = self.snapshot, []
+        if snapshot.requests and snapshot.latency_percentiles:
+            lines.append(_labelled("tail", wording.percentiles(snapshot.latency_percentiles)))
+        if snapshot.tier_hit_rates[1:]:
+            lines.append(_labelled("tiers", wording.tiers(snapshot.tier_hit_rates)))
         return lines
 
     def notices(self, most_lines: int) -> list[Text]:
@@ -183,7 +194,7 @@ class _Frame:
     def _served(self) -> list[Text]:
         snapshot = self.snapshot
         if not snapshot.requests:
-            return [_labelled("requests", "0")]
+            return [_labelled("requests", "0, as it warms up" if snapshot.period < snapshot.warmup else "0")]
         parts = [snapshot.local_hits, snapshot.peer_hits, snapshot.origin_fetches]
         total = f"{snapshot.requests:,} ".ljust(_FIGURE)
         room = max(0, self.width - _LABEL - len(total) - _SCALE - 1)

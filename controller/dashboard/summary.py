@@ -31,6 +31,11 @@ def _what_ran(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("workload", wording.workload(trace["name"], trace["synthetic"])),
         ("policy", f"{summary['policy']}, sees {sees} ({_SEES[sees]})"),
     ]  # fmt: skip
+    if others := summary["node_policies"]:
+        nodes_of = {name: [int(node) for node in others if others[node] == name] for name in others.values()}
+        rows += [("", f"{name} at {wording.id_ranges(nodes)}") for name, nodes in nodes_of.items()]
+    if summary["warmup_periods"]:
+        rows.append(("warm-up", f"the first {counted(summary['warmup_periods'], 'period')}, not counted"))
     if summary["partial"]:
         rows.insert(0, ("PARTIAL RUN", f"{summary['state']} after {periods}; the figures cover only those"))
     return rows
@@ -44,12 +49,10 @@ def _measured(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     shares = ", ".join(f"{name} {wording.share(summary[key], requests)}" for name, key in sources.items())
     special = [
         counted(summary[f"{kind}_hits"], f"{kind} hit")
-        for kind in ("false", "delayed")
+        for kind in ("parent", "false", "delayed")
         if summary.get(f"{kind}_hits")
     ]
-    tail = ", ".join(
-        f"p{percent} {wording.latency(summary[f'latency_p{percent}'])}" for percent in (50, 95, 99)
-    )
+    tail = wording.percentiles(summary[f"latency_p{percent}"] for percent in (50, 95, 99))
     mean, weighted = (wording.latency(summary[key]) for key in ("mean_latency", "weighted_latency"))
     messages = counted(summary["peer_messages"], "message")
     return [
@@ -57,9 +60,31 @@ def _measured(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("hit rate", f"{summary['hit_rate']:.2%} of requests, {summary['byte_hit_rate']:.2%} of bytes"),
         ("latency", f"mean {mean}, weighted {weighted}; {tail}"),
         ("reward", f"{summary['reward']:,.1f} (weighted seconds saved against the origin)"),
-        ("prefetched", wording.size(summary["prefetched"] * summary["bytes_per_size"])),
+        *_traffic(summary),
         ("signalling", f"{messages} between nodes, {wording.size(summary['peer_bytes'])}"),
     ]
+
+
+def _traffic(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    origin, peer, prefetched, copied = (
+        wording.size(summary[key] * summary["bytes_per_size"])
+        for key in ("origin_size", "peer_size", "prefetched", "copied")
+    )
+    rows = [
+        (
+            "traffic",
+            f"{origin} from the origin (offload {summary['origin_offload']:.1%}), {peer} between nodes",
+        ),
+        (
+            "prefetched",
+            f"{prefetched}; {copied} copied to owners for free" if summary["copied"] else prefetched,
+        ),
+    ]
+    if summary["tiers"][1:]:
+        rows.append(("tiers", wording.tiers(tier["hit_rate"] for tier in summary["tiers"])))
+    if loads := [(link["source"], link["target"], link["load"]) for link in summary["links"] if link["load"]]:
+        rows.append(("link load", wording.loads(loads)))
+    return rows
 
 
 def _faults(summary: Mapping[str, Any]) -> list[tuple[str, str]]:

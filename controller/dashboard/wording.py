@@ -37,8 +37,24 @@ def size(byte_count: float) -> str:
     return _prefixed(byte_count, "B")
 
 
-def rate(bits_per_second: float) -> str:
-    return _prefixed(bits_per_second, "bit/s")
+def rate(bits_per_second: float | None) -> str:
+    return "unlimited" if bits_per_second is None else _prefixed(bits_per_second, "bit/s")
+
+
+def percentiles(latencies: Iterable[float]) -> str:
+    return ", ".join(
+        f"p{rank} {latency(value)}" for rank, value in zip((50, 95, 99), latencies, strict=False)
+    )
+
+
+def tiers(hit_rates: Iterable[float]) -> str:
+    return ", ".join(f"tier {tier} {hit_rate:.1%}" for tier, hit_rate in enumerate(hit_rates, 1))
+
+
+def loads(links: Iterable[tuple[int, int, float]], most: int = 4) -> str:
+    """The busiest of links that are given as source, target and load."""
+    busiest = sorted(links, key=lambda link: -link[2])[:most]
+    return ", ".join(f"{source or 'origin'}>{target} {load:.1%}" for source, target, load in busiest)
 
 
 def span(low: str, high: str) -> str:

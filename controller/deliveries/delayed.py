@@ -28,7 +28,7 @@ class Settings(DeliverySettings):
     # The share of the other receiving users' signals that a user hears as noise.
     interference: Annotated[float, Field(ge=0, le=1)] = 0
 
-    def fit(self, workload: Workload, nodes: int) -> Workload:
+    def fit(self, workload: Workload, nodes: int, seed: int) -> Workload:
         table = next(workload.tables())
         if table.reach is not None:
             raise InputError(

@@ -1,6 +1,7 @@
 """Reads the measured parts of a snapshot off the controller."""
 
 import heapq
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,7 +16,7 @@ from protocol.messages import ORIGIN
 _HISTORY_POINTS = 120
 _LISTED_LINKS = 100
 _TOTALS = ("requests", "local_hits", "peer_hits", "origin_fetches", "false_hits", "hit_rate")
-_TOTALS += ("mean_latency", "weighted_latency", "prefetched")  # type: ignore[assignment]
+_TOTALS += ("mean_latency", "weighted_latency", "prefetched", "copied")  # type: ignore[assignment]
 
 
 class Measurements(Collector):
@@ -37,6 +38,9 @@ class Measurements(Collector):
             "period": controller.completed,
             "periods": controller.world.periods,
             **{name: totals[name] for name in _TOTALS},
+            "latency_percentiles": [controller.latencies.percentile(percent) for percent in (50, 95, 99)],
+            "tier_hit_rates": [tier["hit_rate"] for tier in controller.tier_hits.listed()],
+            "warmup": controller.clock.warmup,
             **self._history(),
             "nodes": [self._node(node, presence) for node in controller.node_ids],
             "cached_copies": len(copies),
@@ -58,7 +62,7 @@ class Measurements(Collector):
     def _node(self, node: int, presence: Mapping[int, str]) -> NodeStatus:
         own = figures(self.controller.totals.by_node[node - 1])
         state = presence.get(node, "stopped" if node in self.controller.conditions.stopped else "running")
-        churn = own["loaded"] / max(self.controller.completed, 1)
+        churn = own["loaded"] / max(self.controller.completed - self.controller.clock.warmup, 1)
         shown = {name: own[name] for name in ("requests", "hit_rate", "mean_latency")}
         return NodeStatus.model_validate(
             {"id": node, "state": state, "churn": churn, "messages": own["peer_messages"], **shown}
@@ -66,22 +70,33 @@ class Measurements(Collector):
 
     def _links(self, presence: Mapping[int, str]) -> dict[str, Any]:
         conditions, world = self.controller.conditions, self.controller.world
-        bits = 8 * world.units.bytes_per_size
+        loads = self.controller.link_loads.loads(*self.controller.counted_span())
         lost = {node for node, state in presence.items() if state == "lost"}
         rates = conditions.rates
         between_nodes = [ends for ends in rates if ends[0] != ORIGIN]
         down = {ends for ends in between_nodes if not (conditions.is_up(*ends) and lost.isdisjoint(ends))}
 
+        def bits(rate: float) -> float | None:
+            return None if math.isinf(rate) else 8 * world.units.bytes_per_size * rate
+
         def summarise(links: list[tuple[int, int]]) -> LinkRange:
-            speeds = [bits * rates[ends] for ends in links] or [0.0]
+            speeds = [rates[ends] for ends in links] or [0.0]
             return LinkRange(
-                count=len(links), down=len(down.intersection(links)), slowest=min(speeds), fastest=max(speeds)
+                count=len(links),
+                down=len(down.intersection(links)),
+                slowest=bits(min(speeds)),
+                fastest=bits(max(speeds)),
             )
 
         listed = heapq.nsmallest(
             _LISTED_LINKS,
             rates,
-            lambda ends: (ends not in down, rates[ends] == world.network.rates[ends], ends),
+            lambda ends: (
+                ends not in down,
+                rates[ends] == world.network.rates[ends],
+                -loads.get(ends, 0),
+                ends,
+            ),
         )
         return {
             "origin_links": summarise([(ORIGIN, node) for node in self.controller.node_ids]),
@@ -90,7 +105,8 @@ class Measurements(Collector):
                 LinkStatus(
                     source=ends[0],
                     target=ends[1],
-                    bits_per_second=bits * rates[ends],
+                    bits_per_second=bits(rates[ends]),
+                    load=loads.get(ends),
                     up=ends not in down,
                     changed=rates[ends] != world.network.rates[ends],
                 )

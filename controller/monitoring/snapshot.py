@@ -25,9 +25,10 @@ class NodeStatus(_Frozen):
 class LinkStatus(_Frozen):
     source: Count  # 0 is the origin
     target: Count
-    bits_per_second: float
+    bits_per_second: float | None  # None is no limit
     up: bool
     changed: bool = False  # its rate is not the one that it began with
+    load: float | None = None  # the share of its rate that it has been given, where links are shared
 
 
 class LinkRange(_Frozen):
@@ -35,8 +36,8 @@ class LinkRange(_Frozen):
 
     count: Count
     down: Count
-    slowest: float  # bits per second
-    fastest: float
+    slowest: float | None  # bits per second; None is no limit
+    fastest: float | None
 
 
 class Snapshot(_Frozen):
@@ -71,6 +72,10 @@ class Snapshot(_Frozen):
     peer_links: LinkRange
     links: list[LinkStatus]  # all of a small network; of a large one, those down or changed come first
     notices: list[str]  # the latest, oldest first
+    latency_percentiles: list[float] = []  # the 50th, 95th and 99th
+    tier_hit_rates: list[float] = []  # from the edge up
+    copied: float = 0.0
+    warmup: Count = 0  # periods
 
     @property
     def over(self) -> bool:

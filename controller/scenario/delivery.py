@@ -10,7 +10,7 @@ from controller.workload import Workload
 class DeliverySettings(Section):
     kind: str
 
-    def fit(self, workload: Workload, nodes: int) -> Workload:
+    def fit(self, workload: Workload, nodes: int, seed: int) -> Workload:
         """The workload, with any warnings added. Raises InputError if this model cannot deliver it."""
         return workload
 

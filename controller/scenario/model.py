@@ -4,7 +4,15 @@ import os
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializeAsAny,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from controller.network import TopologySettings
 from controller.roles import Roles
@@ -13,6 +21,7 @@ from controller.scenario.events import Event
 from controller.scenario.limits import MAX_NODES, MAX_PERIODS
 from controller.scenario.section import Section, anchor, settings_of
 from controller.scenario.units import Size
+from controller.scenario.warmup import check_warmup
 from controller.traces.settings import TraceSettings
 from controller.workload import WorkloadSettings
 
@@ -48,9 +57,12 @@ class Scenario(Section):
     capacities: dict[str, Size] = Field(default_factory=dict)  # by node id, where it differs
     size_unit: Size = "1Mbit"  # what a size of 1 stands for, unless the trace gives sizes in bytes
     periods: Annotated[int, Field(ge=1, le=MAX_PERIODS)] | None = None
+    # Played but not counted: a number of periods, a duration, or a share of the run's length.
+    warmup: Annotated[int | str, BeforeValidator(check_warmup)] | None = None
     policy: PolicyChoice = Field(default_factory=PolicyChoice)
     # By policy name: its parameters in this scenario, and under `use` the policy that the name means here.
     policies: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    node_policies: dict[str, PolicyChoice] | None = None  # by node id or label, where it differs
     trace: TraceSettings = Field(default_factory=TraceSettings)
     workload: SerializeAsAny[WorkloadSettings] = Field(default={}, validate_default=True)
     topology: SerializeAsAny[TopologySettings] = Field(default={}, validate_default=True)
@@ -66,6 +78,16 @@ class Scenario(Section):
         table = {"kind": default_kind, **table}
         return settings_of(package, table["kind"]).model_validate(table, context=info.context)
 
+    @field_validator("node_policies", mode="before")
+    @classmethod
+    def _name_or_table(cls, choices: Any) -> Any:
+        if not isinstance(choices, dict):
+            return choices
+        for key, choice in choices.items():
+            if isinstance(choice, dict) and "name" not in choice:
+                raise ValueError(f"name the policy too, as in node_policies.{key}.name=lru")
+        return {str(key): {"name": it} if isinstance(it, str) else it for key, it in choices.items()}
+
     @model_validator(mode="after")
     def _names_only_its_nodes(self) -> "Scenario":
         for key in self.capacities:
@@ -76,9 +98,9 @@ class Scenario(Section):
                 raise ValueError(f"events[{index}]: node ids run from 1 to {self.nodes}")
         if self.trace.source is not None and self.workload.kind != "trace":
             raise ValueError(f"trace.source is set, but workload.kind is '{self.workload.kind}', not 'trace'")
-        if (key := self.topology.key_of_parents()) and self.delivery.kind != "timed":
+        if (setting := self.topology.key_of_parents()) and self.delivery.kind != "timed":
             raise ValueError(
-                f"{key} gives nodes parents, which delivery.kind '{self.delivery.kind}' never asks:"
+                f"{setting} gives nodes parents, which delivery.kind '{self.delivery.kind}' never asks:"
                 " --set delivery.kind=timed"
             )
         return self

@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from controller.scenario.limits import MAX_ITEMS
+from controller.scenario.limits import MAX_ITEMS, MAX_PERIODS
 from controller.scenario.outline import Outline
 from controller.scenario.units import Duration, seconds
 from controller.workload import Demand, RequestTable, Workload, WorkloadSettings
 from controller.workloads._sampler import Sampler
-from protocol.arrays import Ints
+from protocol.arrays import Floats, Ints
 from protocol.errors import InputError
 from protocol.streams import stream
 
@@ -29,6 +29,9 @@ class Settings(WorkloadSettings):
     items: Annotated[int, Field(ge=1, le=MAX_ITEMS)] = 1000
     min_size: Annotated[int, Field(ge=1, le=10**15)] = 1  # sizes are whole, and uniform between the two
     max_size: Annotated[int, Field(ge=1, le=10**15)] = 1
+    # In their place, log-normal sizes, as on the web. The spread is their logarithm's standard deviation.
+    median_size: Annotated[float, Field(ge=1e-9, le=1e15)] | None = None
+    size_spread: Annotated[float, Field(ge=0, le=5)] | None = None  # by default 1
     # The chance of rank r goes as (r + plateau) ** -exponent. Of several exponents, each ranking draws one.
     exponent: Annotated[list[Annotated[float, Field(ge=0, le=20)]], Field(min_length=1)] = [0.8]  # noqa: RUF012
     plateau: Annotated[float, Field(ge=0, le=1e9)] = 0
@@ -39,6 +42,7 @@ class Settings(WorkloadSettings):
     requests_per_period: Annotated[float, Field(gt=0)] = 100
     per: Literal["cluster", "node", "user"] = "cluster"  # who makes that many
     period: Duration | None = None  # how long one lasts, where that matters; by default a second
+    periods: Annotated[int, Field(ge=1, le=MAX_PERIODS)] | None = None  # unless the scenario says how many
     arrivals: Literal["fixed", "poisson"] = "fixed"
     drift: Share = 0  # the share of the items that trade ranks after each period
     moving: Share = 0  # the chance that a user moves to a random node after a period
@@ -52,24 +56,34 @@ class Settings(WorkloadSettings):
     def _is_possible(self) -> "Settings":
         if self.max_size < self.min_size:
             raise ValueError(f"max_size {self.max_size} is below min_size {self.min_size}")
+        if self.median_size is None and self.size_spread is not None:
+            raise ValueError("size_spread needs a median_size")
+        if self.median_size is not None and self.max_size > 1:
+            raise ValueError("sizes come from median_size or from min_size and max_size, not from both")
         if self.arrivals == "fixed" and self.requests_per_period % 1:
             raise ValueError("requests_per_period must be whole unless arrivals = 'poisson'")
         return self
 
     def build(self, scenario: Outline) -> Workload:
         audience = _Audience(self, scenario)
-        sizes = stream(scenario.seed, "sizes").integers(self.min_size, self.max_size + 1, self.items)
         law = "Mandelbrot-Zipf" if self.plateau else "Zipf"
         return Workload(
             label=f"{law} {', '.join(f'{exponent:g}' for exponent in self.exponent)}",
             synthetic=True,
-            sizes=sizes.astype(float),
+            sizes=self._sizes(stream(scenario.seed, "sizes")),
             item_weights=np.ones(self.items),
             users=audience.users,
             periods=audience.periods,
             tables=audience.tables,
             demand=audience.demand,
             period_length=seconds(self.period or 1),
+        )
+
+    def _sizes(self, rng: np.random.Generator) -> Floats:
+        if self.median_size is None:
+            return rng.integers(self.min_size, self.max_size + 1, self.items).astype(float)
+        return self.median_size * rng.lognormal(
+            0, 1 if self.size_spread is None else self.size_spread, self.items
         )
 
 
@@ -79,7 +93,7 @@ class _Audience:
     def __init__(self, settings: Settings, scenario: Outline) -> None:
         self.childless = np.array(scenario.roles().childless)
         self.settings, self.seed, self.nodes = settings, scenario.seed, len(self.childless)
-        self.periods = scenario.periods or _DEFAULT_PERIODS
+        self.periods = scenario.periods or settings.periods or _DEFAULT_PERIODS
         self.users = settings.users or settings.users_per_node * self.nodes
         tastes = {"shared": 1, "node": self.nodes, "group": settings.groups, "user": self.users}
         taste_count = min(tastes[settings.ranking], self.users)

@@ -147,7 +147,7 @@ def _names_used(member: Any) -> set[str]:
 
 def _digest(session: Session, restarts: int = 0) -> str:
     controller = session.controller
-    nodes = make_nodes(controller, session.policy.found.policy)
+    nodes = make_nodes(session)
     restart_at = {session.world.periods * turn // (restarts + 1) for turn in range(1, restarts + 1)}
     while not controller.finished:
         if controller.dispatched in restart_at:
@@ -161,7 +161,7 @@ def _digest(session: Session, restarts: int = 0) -> str:
 def _early_changes(session: Session, period: int, cut: bool) -> list[list[int]]:
     """What each node changed in the first half of `period`, whose second half is dropped if `cut`."""
     controller = session.controller
-    nodes = make_nodes(controller, session.policy.found.policy)
+    nodes = make_nodes(session)
     for _ in range(period):
         play_period(nodes, controller.dispatch())
     works = controller.dispatch()

@@ -112,7 +112,7 @@ class CachingEnv(ParallelEnv):  # type: ignore[misc]
         seed = self._next_seed if seed is None else int(seed)
         self._next_seed = seed + 1
         self._session = Session(self._scenario.model_copy(update={"seed": seed}), policy=self._policy)
-        self._nodes = make_nodes(self._session.controller, self._policy.policy)
+        self._nodes = make_nodes(self._session)
         self._session.begin()
         self.agents = list(self.possible_agents)
         self._agents: dict[str, Any] = {f"node_{node.setup.node}": node.policy for node in self._nodes}

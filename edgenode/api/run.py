@@ -13,7 +13,7 @@ from controller.dashboard.display import open_display
 from controller.results import Result, claim_folder
 from controller.scenario.files import from_table, load_scenario
 from controller.scenario.model import Scenario
-from edgenode.engines.registry import engine_named
+from edgenode.engines.registry import engine_for, engine_named
 from edgenode.offline.recording import recording
 from edgenode.policies.base import Policy
 from edgenode.policies.plugins import Found
@@ -32,7 +32,7 @@ def run(
     capacity: float | str | None = None,
     periods: int | None = None,
     seed: int | None = None,
-    engine: str = "processes",
+    engine: str | None = None,
     pace: float | None = None,
     set: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
@@ -45,7 +45,6 @@ def run(
     without `out`, and nothing is shown without `progress`. Raises InputError or RunError. Ctrl-C saves
     what was done and then raises KeyboardInterrupt.
     """
-    drive = engine_named(engine)
     given = None if policy is None or isinstance(policy, str) else found_class(policy)
     resolved = resolve(
         scenario,
@@ -57,6 +56,8 @@ def run(
         periods=periods,
         seed=seed,
     )
+    engine = engine_for(resolved, engine)
+    drive = engine_named(engine)
     session = Session(resolved, policy=given, pace=pace, record=record is not None)
     with contextlib.nullcontext() if record is None else recording(session, Path(record)):
         folder = None if out is None else claim_folder(Path(out))

@@ -17,8 +17,12 @@ def run(
     periods: options.Periods = None,
     seed: options.Seed = None,
     engine: Annotated[
-        str, typer.Option(metavar="processes|inline", help="One process per node, or all nodes in this one.")
-    ] = "processes",
+        str | None,
+        typer.Option(
+            metavar="processes|inline",
+            help="One process per node, or all nodes in this one. Default: inline for timed delivery.",
+        ),
+    ] = None,
     pace: options.Pace = None,
     assignments: options.Assignments = None,
     out: options.Out = None,
@@ -30,14 +34,8 @@ def run(
     from controller.scenario.files import parse_assignments
     from edgenode.api.run import resolve
     from edgenode.cli.session import run_session
-    from edgenode.engines.registry import engine_named
+    from edgenode.engines.registry import engine_for, engine_named
 
-    drive = engine_named(engine)
-    if engine == "processes":
-        from edgenode.engines import processes
-
-        # Only here: a stray `edgenode link` must not reach a sweep or a Python caller.
-        drive = functools.partial(processes.drive, usual_port=True)
     resolved = resolve(
         scenario,
         parse_assignments(assignments or ()),
@@ -48,6 +46,13 @@ def run(
         periods=periods,
         seed=seed,
     )
+    engine = engine_for(resolved, engine)
+    drive = engine_named(engine)
+    if engine == "processes":
+        from edgenode.engines import processes
+
+        # Only here: a stray `edgenode link` must not reach a sweep or a Python caller.
+        drive = functools.partial(processes.drive, usual_port=True)
     run_session(resolved, engine, drive, pace=pace, out=out, as_json=as_json, mqtt=mqtt, record=record)
 
 

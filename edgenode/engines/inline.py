@@ -1,15 +1,14 @@
-"""The inline engine: every node in this process, in lock step, with messages handed over as objects."""
+"""The inline engine: every node in this process, with messages handed over as objects."""
 
 import contextlib
 import gc
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
-from controller.machine import Controller
+from edgenode.engines.virtual_clock import Simulation
 from edgenode.node.machine import Inbox, Node, Outbox
-from edgenode.policies.base import Policy
 from edgenode.session.session import Session
-from protocol.errors import RunError
+from protocol.errors import InputError, RunError
 from protocol.messages import Report, Work
 
 _LONGEST_NAP = 0.1
@@ -18,16 +17,25 @@ _OBJECTS_PER_NODE = 100  # about what a period's messages are made of
 
 def drive(session: Session) -> None:
     controller = session.controller
-    nodes = make_nodes(controller, session.policy.found.policy)
+    play = Simulation(session).play_period if controller.timed else _lock_step(session)
     session.begin()
-    with _collecting_after(_OBJECTS_PER_NODE * len(nodes)):
+    with _collecting_after(_OBJECTS_PER_NODE * len(controller.node_ids)):
         while not session.over:
             if wait := session.wait_for_pace():
                 time.sleep(min(wait, _LONGEST_NAP))
             else:
-                for report in play_period(nodes, controller.dispatch()):
-                    controller.receive(report)
+                play()
             session.tick()
+
+
+def _lock_step(session: Session) -> Callable[[], None]:
+    controller, nodes = session.controller, make_nodes(session)
+
+    def play() -> None:
+        for report in play_period(nodes, controller.dispatch()):
+            controller.receive(report)
+
+    return play
 
 
 @contextlib.contextmanager
@@ -41,8 +49,14 @@ def _collecting_after(objects: int) -> Iterator[None]:
         gc.set_threshold(*usual)
 
 
-def make_nodes(controller: Controller, policy: type[Policy]) -> list[Node]:
-    return [Node(controller.setup(node), controller.links(node), policy) for node in controller.node_ids]
+def make_nodes(session: Session) -> list[Node]:
+    controller = session.controller
+    if controller.timed:
+        raise InputError("this steps all nodes a period at a time, so delivery.kind cannot be 'timed' here")
+    return [
+        Node(controller.setup(node), controller.links(node), session.policy_at(node).found.policy)
+        for node in controller.node_ids
+    ]
 
 
 def play_period(nodes: Sequence[Node], works: Sequence[Work]) -> list[Report]:

@@ -55,13 +55,12 @@ def _check_loadable(session: Session) -> None:
 @contextlib.contextmanager
 def _launched(session: Session, controller: Address, ticket: str) -> Iterator[list[str]]:
     """Yields a list that gains a line for each process that ends."""
-    found = session.policy.found
+    found = {chosen.found.name: chosen.found.plugin for chosen in session.policies}
     order = {
         "nodes": session.world.scenario.nodes,
         "controller": controller,
         "ticket": ticket,
-        "policy": found.name,
-        "plugin": found.plugin,
+        "policies": found,
         "fork": FORK,
     }
     environment = {

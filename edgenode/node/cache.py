@@ -25,7 +25,6 @@ class Cache:
     def __init__(self, sizes: Floats, capacity: float, holds: Bools) -> None:
         self.sizes = sizes
         self.capacity = capacity
-        self.limit = capacity * (1 + 1e-9)  # a policy may add up the same sizes in another order
         self.holds = holds
         self.held = NO_INTS
         # Where all sizes are equal, counting spares a sum.
@@ -33,8 +32,8 @@ class Cache:
 
     def place(self, decision: ArrayLike, arrived: Ints = NO_INTS) -> tuple[int, float]:
         """Hold exactly `decision`. Returns how many items entered, and the size of those not `arrived`."""
-        items = self._ids(decision)
-        self._check_fits(self._size(items))
+        items = item_ids(decision, len(self.holds))
+        check_fits(self._size(items), self.capacity)
         loaded = items[~self.holds[items]]
         if len(loaded) or len(items) != len(self.held):
             self.holds[self.held] = False
@@ -55,7 +54,7 @@ class Cache:
         growth = self.sizes[items]
         growth[admissions:] *= -1
         peak = np.bincount(positions, growth).cumsum()
-        self._check_fits(self._size(self.held) + peak.item(peak.argmax()))
+        check_fits(self._size(self.held) + peak.item(peak.argmax()), self.capacity)
 
         keys = change_keys(items, requests.order[positions])
         keys[:admissions] |= 1
@@ -80,23 +79,26 @@ class Cache:
     def _size(self, items: Ints) -> float:
         return float(self.sizes[items].sum()) if self._only_size is None else self._only_size * len(items)
 
-    def _ids(self, decision: ArrayLike) -> Ints:
-        items = np.asarray(list(decision) if isinstance(decision, (set, frozenset, dict)) else decision)
-        if items.dtype.kind == "b" and items.shape == self.holds.shape:
-            return items.nonzero()[0]
-        if not items.size:
-            return NO_INTS
-        if items.ndim != 1 or items.dtype.kind not in "iu":
-            raise ValueError("`decide` must return item ids, or a boolean mask over all items")
-        items = items.astype(np.int64)
-        if np.count_nonzero(items[1:] <= items[:-1]):
-            items.sort()
-            if np.count_nonzero(items[1:] == items[:-1]):
-                raise ValueError("`decide` returned an item twice")
-        if items.item(0) < 0 or items.item(-1) >= len(self.holds):
-            raise ValueError(f"`decide` returned an item outside 0 to {len(self.holds) - 1}")
-        return items
 
-    def _check_fits(self, size: float) -> None:
-        if size > self.limit:
-            raise ValueError(f"the policy holds size {size:g}, over the capacity of {self.capacity:g}")
+def item_ids(decision: ArrayLike, count: int) -> Ints:
+    """What `decide` returned, as ascending ids below `count`."""
+    items = np.asarray(list(decision) if isinstance(decision, (set, frozenset, dict)) else decision)
+    if items.dtype.kind == "b" and items.shape == (count,):
+        return items.nonzero()[0]
+    if not items.size:
+        return NO_INTS
+    if items.ndim != 1 or items.dtype.kind not in "iu":
+        raise ValueError("`decide` must return item ids, or a boolean mask over all items")
+    items = items.astype(np.int64)
+    if np.count_nonzero(items[1:] <= items[:-1]):
+        items.sort()
+        if np.count_nonzero(items[1:] == items[:-1]):
+            raise ValueError("`decide` returned an item twice")
+    if items.item(0) < 0 or items.item(-1) >= count:
+        raise ValueError(f"`decide` returned an item outside 0 to {count - 1}")
+    return items
+
+
+def check_fits(size: float, capacity: float) -> None:
+    if size > capacity * (1 + 1e-9):  # a policy may add up the same sizes in another order
+        raise ValueError(f"the policy holds size {size:g}, over the capacity of {capacity:g}")

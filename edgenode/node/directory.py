@@ -13,6 +13,29 @@ _SAME_ITEM_GAP = np.uint64(1 << (ITEM_SHIFT - 1))  # keys of one item are nearer
 _LAST_BIT = np.uint8(1)
 
 
+class SignalFaults:
+    """Draws the injected loss and delay of each message from a neighbour."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._draws = stream(setup.seed, "loss", setup.node)
+
+    def set_links(self, links: Links) -> None:
+        self._links = links
+        self.impaired = bool(links.loss.any() or links.delay.any())
+
+    def lost(self, row: int) -> bool:
+        return bool(self._links.loss[row] and self._draws.random() < self._links.loss[row])
+
+    def lateness(self, row: int) -> int:
+        """In periods."""
+        periods = int(self._links.delay[row])
+        return periods if periods and self._draws.random() < self._links.delay_chance[row] else 0
+
+    def gets_through(self, row: int) -> bool:
+        """Whether a note arrives in time."""
+        return not (self.impaired and (self.lost(row) or self.lateness(row)))
+
+
 class Directory:
     """Sources are rows: the neighbours in id order, then the node itself, then the origin."""
 
@@ -29,7 +52,7 @@ class Directory:
         self.changes: dict[int, Longs] = {}  # by row, within this period
         self.unheard: dict[int, Announcement] = {}  # by row: the truth, where an older vector is believed
         self._late: list[list[tuple[int, Announcement]]] = [[] for _ in self.neighbours]
-        self._draws = stream(setup.seed, "loss", setup.node)
+        self._faults, self._sizes = SignalFaults(setup), setup.sizes
         after_own_id = np.argsort((setup.neighbours - setup.node) % setup.nodes)
         self._tie_order = np.array([self.own_row, *after_own_id, self.origin_row])
         self.set_links(links)
@@ -37,7 +60,10 @@ class Directory:
     def set_links(self, links: Links) -> None:
         self.links = links
         self.linked: list[int] = self.source_ids[: self.own_row][links.up].tolist()
-        self._impaired = bool(links.loss.any() or links.delay.any())
+        self._faults.set_links(links)
+        self.rtts: Floats | None = (
+            None if links.rtts is None else np.append(links.rtts, (0.0, links.origin_rtt))
+        )
         self.unit_delays: Floats = np.concatenate((1 / links.rates_in, [0.0, 1 / links.origin_rate]))
         self._ranking = self._tie_order[np.argsort(self.unit_delays[self._tie_order], kind="stable")]
         for row in (~links.up).nonzero()[0].tolist():
@@ -45,10 +71,7 @@ class Directory:
 
     def gets_through(self, sender: int) -> bool:
         """Whether a negotiating note arrives in time, under the injected loss and delay."""
-        if not self._impaired:
-            return True
-        row = self.neighbours.index(sender)
-        return not (self._lost(row) or self._lateness(row))
+        return not self._faults.impaired or self._faults.gets_through(self.neighbours.index(sender))
 
     def receive(self, period: int, inbox: Mapping[int, Announcement]) -> dict[int, Arrays]:
         """Take the period's announcements. Returns the notes that got through."""
@@ -60,7 +83,7 @@ class Directory:
             if sent is None:
                 self._forget(row)
                 continue
-            heard = self._impair(row, period, sent) if self._impaired or self._late[row] else sent
+            heard = self._impair(row, period, sent) if self._faults.impaired or self._late[row] else sent
             if heard is not sent:
                 self.unheard[row] = sent
             elif sent.changes is not None:
@@ -82,11 +105,15 @@ class Directory:
     def route(self, requests: Requests) -> tuple[Ints, int]:
         """The row that serves each request, and how many false hits went on to the origin."""
         table = self.believed(requests)
-        if requests.reach is None:
-            rows = self._ranking[table.take(self._ranking, axis=0).argmax(axis=0)]
+        order = self._tie_order
+        if requests.reach is not None:
+            delays = requests.reach.T[self.source_ids[order]]
+            rows = order[np.where(table[order], delays, np.inf).argmin(axis=0)]
+        elif self.rtts is not None:
+            times = np.outer(self.unit_delays[order], self._sizes[requests.items]) + self.rtts[order, None]
+            rows = order[np.where(table[order], times, np.inf).argmin(axis=0)]
         else:
-            delays = requests.reach.T[self.source_ids[self._tie_order]]
-            rows = self._tie_order[np.where(table[self._tie_order], delays, np.inf).argmin(axis=0)]
+            rows = self._ranking[table.take(self._ranking, axis=0).argmax(axis=0)]
         return rows, self.redirect_false_hits(requests, rows)
 
     def redirect_false_hits(self, requests: Requests, rows: Ints) -> int:
@@ -102,18 +129,11 @@ class Directory:
             false_hits += len(asked) - int(found.sum())
         return false_hits
 
-    def _lost(self, row: int) -> bool:
-        return bool(self.links.loss[row] and self._draws.random() < self.links.loss[row])
-
-    def _lateness(self, row: int) -> int:
-        periods = int(self.links.delay[row])
-        return periods if periods and self._draws.random() < self.links.delay_chance[row] else 0
-
     def _impair(self, row: int, period: int, sent: Announcement) -> Announcement | None:
         """The newest announcement that has reached the node by now, if any has."""
         waiting = self._late[row]
-        if not self._lost(row):
-            waiting.append((period + self._lateness(row), sent))
+        if not self._faults.lost(row):
+            waiting.append((period + self._faults.lateness(row), sent))
         newest = max((index for index, (due, _) in enumerate(waiting) if due <= period), default=None)
         if newest is None:
             return None

@@ -14,7 +14,7 @@ from edgenode.node.delivery.registry import DELIVERY_MODELS
 from edgenode.node.directory import Directory
 from edgenode.policies.base import Policy
 from edgenode.policies.params import make_params
-from edgenode.policies.replacing import ReplacingPolicy
+from edgenode.policies.replacing import Changes, ReplacingPolicy
 from edgenode.policies.state import capture, reinstate
 from edgenode.policies.view import Observation, RequestBatch
 from protocol.arrays import NO_INTS, Arrays, Ints, Longs
@@ -31,6 +31,7 @@ from protocol.messages import (
     Report,
     Requests,
     Setup,
+    Traffic,
     Work,
 )
 
@@ -59,7 +60,8 @@ class Node:
         self.directory = Directory(setup, links)
         self.cache = Cache(setup.sizes, setup.capacity, self.directory.holds[self.directory.own_row])
         self.delivery = DELIVERY_MODELS[setup.delivery["kind"]](setup, self.directory)
-        self.view = observe.make_view(setup, self.directory)
+        peer_holds = self.directory.holds[: self.directory.own_row]
+        self.view = observe.make_view(setup, observe.link_rates(links), self.directory.peer_items, peer_holds)
         try:
             self.policy = policy(self.view, make_params(policy, setup.params))
         except Exception as error:
@@ -107,14 +109,16 @@ class Node:
             yield from self._negotiate(round_number)
         decision = policy.decide(period)
         loaded, prefetched = (0, 0.0) if decision is None else self._place(decision)
-        changes = None
+        changes, copied = None, 0.0
+        origin_size = prefetched
         if busy and isinstance(policy, ReplacingPolicy):
             to_play, homes = self.delivery.to_replay(requests), None
             if policy.forwards:
                 to_play, homes = yield from self._forward(policy, to_play)
             if len(to_play.items):
                 admitted, copied, changes = self._replace(policy, to_play, homes)
-                loaded, prefetched = loaded + admitted, prefetched + copied
+                # Under delayed delivery every other transfer takes its turn on a link, so this is one too.
+                loaded, prefetched = loaded + admitted, prefetched + copied * self._spans
 
         # Announce.
         note = policy.note()
@@ -134,7 +138,7 @@ class Node:
         if self._learns:
             policy.learn(self._observation(period, outcome, served_here, notes))
         costs = Costs(prefetched, loaded, self._messages, self._bytes)
-        return self._report(period, outcome, costs, self.cache.held)
+        return self._report(period, outcome, costs, self.cache.held, origin_size, copied)
 
     def _place(self, decision: ArrayLike) -> tuple[int, float]:
         before = self.cache.held
@@ -162,10 +166,29 @@ class Node:
         passed_on = int(np.count_nonzero(rows != self.directory.own_row)) if len(rows) else 0
         return Observation(period, self.cache.held, observe.served(fetches), passed_on, own, notes, transfers)
 
-    def _report(self, period: int, outcome: Outcome, costs: Costs, held: Ints) -> Report:
+    def _report(
+        self,
+        period: int,
+        outcome: Outcome,
+        costs: Costs,
+        held: Ints,
+        prefetched: float = 0.0,
+        copied: float = 0.0,
+    ) -> Report:
         transfers = self.delivery.transfers() if self.setup.record else None
         record = transfers and observe.record(outcome, transfers, self.directory.links.running)
-        return Report(self.setup.node, period, outcome.tally, costs, held, outcome.latencies, record)
+        traffic = Traffic(outcome.origin_size + prefetched, outcome.peer_size, copied)
+        return Report(
+            self.setup.node,
+            period,
+            outcome.tally,
+            costs,
+            held,
+            outcome.latencies,
+            record,
+            traffic,
+            outcome.links,
+        )
 
     def _negotiate(self, round_number: int) -> Generator[Outbox, Inbox, None]:
         note = self.policy.propose(round_number)
@@ -200,17 +223,25 @@ class Node:
     def _replace(
         self, policy: ReplacingPolicy, requests: Requests, homes: Ints | None
     ) -> tuple[int, float, Longs | None]:
-        """Returns how many items entered, the size of those that were a prefetch, and the changes."""
+        """Returns how many items entered, the size of those that came as free copies, and the changes."""
         if not self._spans:
             changes = policy.replay(RequestBatch(*requests, homes))
-            return len(changes.admitted_at), 0.0, self.cache.apply(changes, requests)
+            return (
+                len(changes.admitted_at),
+                self._copied(changes, requests, homes),
+                self.cache.apply(changes, requests),
+            )
         # All of this precedes the period's requests, so neighbours need no timeline.
         places = np.arange(len(requests.items))
         changes = policy.replay(RequestBatch(places - len(places), *requests[1:], homes))
         self.cache.apply(changes, requests._replace(order=places))
-        # Here every transfer takes its turn on a link, and an owner's copy of another's fetch took none.
-        copied = [at for at in changes.admitted_at if homes is not None and homes[at] != self.setup.node]
-        return len(changes.admitted_at), float(self.setup.sizes[requests.items[copied]].sum()), None
+        return len(changes.admitted_at), self._copied(changes, requests, homes), None
+
+    def _copied(self, changes: Changes, requests: Requests, homes: Ints | None) -> float:
+        if homes is None or not changes.admitted_at:
+            return 0.0
+        admitted = np.array(changes.admitted_at)
+        return float(self.setup.sizes[requests.items[admitted[homes[admitted] != self.setup.node]]].sum())
 
     def _by_source(self, outcome: Outcome) -> dict[int, Fetches]:
         """The requests that each cache served, this node's own included."""

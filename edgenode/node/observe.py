@@ -1,13 +1,14 @@
 """The border between a node and its policy: a policy is handed what it declares, and nothing more."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from edgenode.node.delivery.base import Outcome
 from edgenode.node.directory import Directory
-from edgenode.policies.view import LinkRates, NodeView, Note, RequestBatch, Routed, Served, Transfers
-from protocol.arrays import NO_FLOATS, NO_INTS, Arrays, frozen
+from edgenode.policies.view import LinkState, NodeView, Note, RequestBatch, Routed, Served, Transfers
+from protocol.arrays import NO_FLOATS, NO_INTS, Arrays, Bools, Ints, frozen
 from protocol.messages import NO_REQUESTS, Fetches, Links, Requests, Setup
 from protocol.streams import stream
 
@@ -15,7 +16,7 @@ NOTHING_SERVED = Served(RequestBatch(*NO_REQUESTS), NO_INTS, NO_FLOATS)
 NOTHING_ROUTED = Routed(RequestBatch(*NO_REQUESTS), NO_INTS, NO_FLOATS)
 
 
-def make_view(setup: Setup, directory: Directory) -> NodeView:
+def make_view(setup: Setup, links: LinkState, peer_items: Sequence[Ints], peer_holds: Bools) -> NodeView:
     return NodeView(
         id=setup.node,
         nodes=setup.nodes,
@@ -25,19 +26,37 @@ def make_view(setup: Setup, directory: Directory) -> NodeView:
         capacity=setup.capacity,
         sizes=frozen(setup.sizes),
         item_weights=frozen(setup.item_weights),
-        neighbours=tuple(directory.neighbours),
+        neighbours=tuple(setup.neighbours.tolist()),
         peer_capacities=frozen(setup.peer_capacities),
         colour=setup.colour,
         colours=setup.colours,
         data={name: frozen(array) for name, array in setup.data.items()},
-        links=link_rates(directory.links),
-        peer_items=directory.peer_items,
-        peer_holds=frozen(directory.holds[: directory.own_row]),
+        links=links,
+        peer_items=peer_items,
+        peer_holds=frozen(peer_holds),
     )
 
 
-def link_rates(links: Links) -> LinkRates:
-    return LinkRates(links.origin_rate, links.up, links.rates_in, links.rates_out, links.peer_origin_rates)
+def link_rates(links: Links) -> LinkState:
+    state = LinkState(links.origin_rate, links.up, links.rates_in, links.rates_out, links.peer_origin_rates)
+    state.origin_rtt = links.origin_rtt
+    state.rtts, state.peer_origin_rtts = (
+        frozen(np.zeros(len(links.up))) if rtts is None else rtts
+        for rtts in (links.rtts, links.peer_origin_rtts)
+    )
+    return state
+
+
+def batch_of(rows: Sequence[Sequence[Any]]) -> RequestBatch:
+    """From rows of order, item, user, weight, context and access. A prefetch lacks the last two."""
+    order, items, users, weights, *optional = zip(*rows, strict=True)
+    contexts, access = (
+        None if all(value is None for value in column) else np.array([value or 0 for value in column])
+        for column in optional
+    )
+    return RequestBatch(
+        np.array(order), np.array(items), np.array(users), np.array(weights), contexts, access
+    )
 
 
 def seal(note: Note) -> Arrays:

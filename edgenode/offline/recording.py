@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from controller.metrics import Collector, ReportBlock
 from controller.results import writing
-from edgenode.node.delivery.registry import DELIVERY_MODELS
 from edgenode.policies.decor.archive import write_archive
 from edgenode.policies.decor.log import EVENTS
 from edgenode.session.policy_choice import stretch_of
@@ -80,9 +79,9 @@ class Recorder(Collector):
 def recording(session: Session, path: Path) -> Iterator[None]:
     """Log the run that the block plays. Of one that is interrupted or fails, the log has what was done."""
     scenario = session.world.scenario
-    if not DELIVERY_MODELS[scenario.delivery.kind].spans_periods:
+    if scenario.delivery.kind != "delayed":
         raise InputError(
-            f"--record logs fetches on their way, and delivery.kind '{scenario.delivery.kind}' has none:"
+            f"--record logs each slot's fetches, and delivery.kind '{scenario.delivery.kind}' has no slots:"
             " add --set delivery.kind=delayed"
         )
     recorder, failure = Recorder(scenario.nodes), None

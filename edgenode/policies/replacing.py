@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from edgenode.policies.base import Policy, Sees
 from edgenode.policies.knapsack import room
 from edgenode.policies.view import Ints, NodeView, RequestBatch
@@ -37,6 +39,10 @@ class ReplacingPolicy(Policy):
     def owners(self, items: Ints) -> Ints:
         """For each item, this node's id or that of a neighbour whose link is up."""
         raise NotImplementedError
+
+    def owner(self, item: int) -> int:
+        """What timed delivery asks at each miss. Override it too, for speed."""
+        return int(self.owners(np.array([item]))[0])
 
     def on_hit(self, item: int) -> None:
         """A request found `item` here."""

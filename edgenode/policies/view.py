@@ -49,9 +49,19 @@ class LinkRates(NamedTuple):
     peer_origin: Floats  # at which each neighbour fetches from the origin
 
 
+class LinkState(LinkRates):
+    """The rates, with round trips in seconds. These are no fields, so it still unpacks into five."""
+
+    origin_rtt: float = 0.0
+    rtts: Floats
+    peer_origin_rtts: Floats
+    parent: float | None = None  # the rate from the parent, while there is one and its link is up
+    parent_rtt: float = 0.0
+
+
 @dataclass(slots=True)
 class NodeView:
-    """A node's standing knowledge. The node keeps the last three fields current."""
+    """A node's standing knowledge. The node keeps `links`, `now` and what the neighbours hold current."""
 
     id: int
     nodes: int
@@ -66,9 +76,13 @@ class NodeView:
     colour: int  # no two neighbours share one, so they can take turns by it
     colours: int
     data: Arrays  # from `Policy.prepare`, and a bound's foresight
-    links: LinkRates  # a new object whenever a rate changes
+    links: LinkState  # a new object whenever a link changes
     peer_items: Sequence[Ints]  # what each neighbour last announced; empty while its link is down
     peer_holds: Bools  # the same as [neighbour, item]
+    # Under timed delivery. The parent and the children are not among the `neighbours`.
+    now: float | None = None  # seconds since the run began
+    parent: int = 0  # 0 is the origin
+    children: tuple[int, ...] = ()
 
     @property
     def items(self) -> int:
@@ -141,4 +155,19 @@ class Observation(NamedTuple):
     passed_on: int  # how many of its own users' requests another source served
     own: Routed | None  # None for a policy that sees `hits`
     notes: Mapping[int, Arrays]  # by neighbour id, from the announcements that got through
-    transfers: Transfers | None = None  # None under instant delivery, and for a policy that sees `hits`
+    transfers: Transfers | None = None  # only under delayed delivery, and not for a policy that sees `hits`
+
+    @property
+    def placed(self) -> Ints:
+        """The arms that were played: `held`, and any item that a request would have brought."""
+        return self.held
+
+
+class OnMissObservation(Observation):
+    """Where what `decide` adds is not fetched, but kept when it is next missed."""
+
+    reserved: Ints
+
+    @property
+    def placed(self) -> Ints:
+        return np.union1d(self.held, self.reserved)

@@ -43,9 +43,7 @@ class RemoteNodes:
         )
         self.outages = Outages(session.outages, session.notice)
         sizes = session.world.workload.sizes
-        self._pending = {
-            node: PendingWork(node, sizes, self.controller.links(node).origin_rate) for node in ids
-        }
+        self._pending = {node: PendingWork(node, sizes, self.controller.links(node)) for node in ids}
         self._send, self._ticket = send, ticket
         self._claims: dict[int, tuple[bytes, Hello, int]] = {}  # to ids in use, with the ping that decides
         self._dismissed: dict[int, bytes] = {}
@@ -165,11 +163,12 @@ class RemoteNodes:
         return new
 
     def _objection(self, hello: Hello) -> Refusal | None:
-        found, ids = self.session.policy.found, self.controller.node_ids
+        ids = self.controller.node_ids
         if self._ticket and hello.ticket != self._ticket and self.session.presence.get(hello.node) != "lost":
             return Refusal("`edgenode run` starts its own nodes; `edgenode controller` takes others", False)
         if hello.node not in ids:
             return Refusal(f"the scenario's node ids run from 1 to {len(ids)}", False)
+        found = self.session.policy_at(hello.node).found
         if found.plugin is not None and found.name not in hello.plugins:
             return Refusal(f"the run needs the policy '{found.name}': start the node with --plugin", False)
         try:

@@ -31,13 +31,25 @@ class ChosenPolicy(NamedTuple):
             data = seal(policy.prepare(self.params, facts_of(world)))
         except ValueError as error:
             scenario = world.scenario
-            raise InputError(
-                f"policy '{scenario.policy.name}' cannot run in '{scenario.name}': {error}"
-            ) from None
+            name = self.found.name if scenario.node_policies else scenario.policy.name
+            raise InputError(f"policy '{name}' cannot run in '{scenario.name}': {error}") from None
         return PolicyBrief(self.found.name, dataclasses.asdict(self.params), data, policy.foresight)
 
     def warnings(self, world: World) -> list[str]:
-        return self.found.policy.warnings(self.params, facts_of(world))
+        found = self.found.policy.warnings(self.params, facts_of(world))
+        if self.found.policy.foresight and not is_bounded(world):
+            found = [
+                *found,
+                f"'{self.found.name}' plans for free copies on links without round trips or queues,"
+                " so here it is a policy that sees the future, but no bound",
+            ]
+        return found
+
+
+def is_bounded(world: World) -> bool:
+    """Whether the model is the one for which the bounds are worked out."""
+    rtts = world.network.rtts or any(event.rtt for event in world.scenario.events)
+    return world.scenario.delivery.kind == "delayed" or not (world.scenario.delivery.kind == "timed" or rtts)
 
 
 def choose_policy(scenario: Scenario, given: Found | None = None) -> ChosenPolicy:
@@ -52,13 +64,22 @@ def choose_policy(scenario: Scenario, given: Found | None = None) -> ChosenPolic
         raise InputError(str(error)) from None
 
 
+def siblings(world: World) -> dict[int, list[int]]:
+    """The neighbours that a policy knows: all but its node's parent and children."""
+    parent_of = world.network.parents.get
+    return {
+        node: [peer for peer in near if parent_of(node) != peer and parent_of(peer) != node]
+        for node, near in world.network.neighbours().items()
+    }
+
+
 def facts_of(world: World) -> Facts:
     return Facts(
         nodes=world.scenario.nodes,
         periods=world.periods,
         capacities=world.capacities,
         sizes=world.workload.sizes,
-        degrees=np.array([len(near) for near in world.network.neighbours().values()]),
+        degrees=np.array([len(near) for near in siblings(world).values()]),
         delivery=world.scenario.delivery.kind,
         overlapping=next(world.tables()).reach is not None,
         stretch=stretch_of(world),
@@ -82,6 +103,11 @@ def stretch_of(world: World) -> Stretch:
 def _check_other_policies(scenario: Scenario) -> None:
     """A slip under `[policies]` would otherwise pass in silence, and leave a parameter at its default."""
     for name, table in scenario.policies.items():
+        if name.isdecimal():
+            raise ValueError(
+                f"policies.{name} would define a policy called '{name}': for another one at node {name},"
+                f" set node_policies.{name}"
+            )
         params = dict(table)
         try:
             check_keys(find_policy(str(params.pop("use", name))).policy, params)

@@ -1,6 +1,7 @@
 """One run, whichever engine drives it: its controller, its results and those who follow it."""
 
 import contextlib
+import dataclasses
 import functools
 import platform
 import secrets
@@ -11,7 +12,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from controller.machine import Controller
 from controller.monitoring.measurements import Measurements
@@ -20,8 +21,10 @@ from controller.monitoring.snapshot import RunState, Snapshot
 from controller.results import FORMAT, Result, ResultsFolder
 from controller.scenario.model import Scenario
 from controller.world import build_world
+from edgenode.policies.base import Sees
 from edgenode.policies.plugins import Found
-from edgenode.session.policy_choice import choose_policy
+from edgenode.session.node_policies import policies_by_node
+from edgenode.session.policy_choice import ChosenPolicy, choose_policy, is_bounded
 from protocol.errors import InputError, RunError
 
 _SECONDS_BETWEEN_SNAPSHOTS = 0.25
@@ -44,8 +47,13 @@ class Session:
         self.pace = pace
         self.policy = choose_policy(scenario, policy)
         self.world = build_world(scenario)
-        self.controller = Controller(self.world, self.policy.brief(self.world), secrets.token_hex(8), record)
-        self.warnings = [*self.world.warnings(), *self.policy.warnings(self.world)]
+        self.policies = policies_by_node(self.world, self.policy)
+        distinct = {id(chosen): chosen for chosen in self.policies}
+        briefs = {key: chosen.brief(self.world) for key, chosen in distinct.items()}
+        by_node = [briefs[id(chosen)] for chosen in self.policies]
+        self.controller = Controller(self.world, by_node, secrets.token_hex(8), record)
+        self.warnings = [*self.world.warnings(), *self.controller.clock.warnings]
+        self.warnings += [text for chosen in distinct.values() for text in chosen.warnings(self.world)]
         self.state: RunState = "waiting"
         self.stop_requested = False
         self.presence: dict[int, str] = {}  # the engine marks nodes `waiting` or `lost` here
@@ -78,6 +86,9 @@ class Session:
                 self.notice(warning)
             with self._stopping_on_signals():
                 drive(self)
+            self.controller.collect()
+            for warning in self.controller.link_loads.warnings(*self.controller.counted_span()):
+                self.warn(warning)
             self._end("finished" if self.controller.finished else "interrupted")
             self._save()
         except BaseException as error:
@@ -95,6 +106,9 @@ class Session:
     @property
     def over(self) -> bool:
         return self.stop_requested or self.controller.finished
+
+    def policy_at(self, node: int) -> ChosenPolicy:
+        return self.policies[node - 1]
 
     def begin(self) -> None:
         """All nodes are ready."""
@@ -127,6 +141,12 @@ class Session:
         for monitor in self._monitors:
             monitor.notice(text)
 
+    def warn(self, text: str) -> None:
+        """Something that the run itself has brought to light. It is said once."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+            self.notice(text)
+
     def snapshot(self) -> Snapshot:
         scenario, workload = self.world.scenario, self.world.workload
         return Snapshot(
@@ -134,7 +154,7 @@ class Session:
             state=self.state,
             scenario=scenario.name,
             policy=self._policy_name(),
-            sees=self.policy.found.policy.sees,
+            sees=self._sees(),
             workload=workload.label,
             synthetic=workload.synthetic,
             engine=self._engine,
@@ -150,19 +170,28 @@ class Session:
             "format": FORMAT,
             "scenario": scenario.name,
             "policy": self._policy_name(),
-            "sees": self.policy.found.policy.sees,
+            "sees": self._sees(),
             "seed": scenario.seed,
             "nodes": scenario.nodes,
             "periods": controller.totals.periods,
+            "warmup_periods": min(controller.clock.warmup, controller.totals.periods),
             "partial": self.state != "finished",
             **controller.totals.figures(),
             **{f"latency_p{percent}": controller.latencies.percentile(percent) for percent in (50, 95, 99)},
+            "tiers": controller.tier_hits.listed(),
+            "links": controller.link_loads.listed(*controller.counted_span()),
             "digest": controller.digest.value(),
-            "bound_gap": controller.foresight.gap,
+            "bound_gap": controller.foresight.gap if is_bounded(self.world) else None,
             "warnings": self.warnings,
             "outages": self.outages,
             "dropped_messages": self.dropped_messages,
-            "params": dict(controller.policy.params),
+            "params": dataclasses.asdict(self.policy.params),
+            "node_policies": {
+                str(node): chosen.found.name
+                for node, chosen in enumerate(self.policies, 1)
+                if chosen is not self.policy
+            },
+            "delivery": scenario.delivery.kind,
             "trace": {
                 "name": workload.label,
                 "synthetic": workload.synthetic,
@@ -180,6 +209,10 @@ class Session:
     def _policy_name(self) -> str:
         found = self.policy.found
         return self.world.scenario.policy.name if found.plugin is None else found.name
+
+    def _sees(self) -> str:
+        """The most that any node's policy sees."""
+        return max({chosen.found.policy.sees for chosen in self.policies}, key=get_args(Sees).index)
 
     def _elapsed(self) -> float:
         return 0.0 if self._began is None else (self._ended or time.monotonic()) - self._began
@@ -201,7 +234,9 @@ class Session:
         """With every parameter written out, so that a later change of a default does not change the run."""
         scenario = self.controller.scenario()
         name = self.policy.found.plugin or scenario.policy.name
-        params = {key: value for key, value in self.controller.policy.params.items() if value is not None}
+        params = {
+            key: value for key, value in dataclasses.asdict(self.policy.params).items() if value is not None
+        }
         policy = scenario.policy.model_validate(
             {**(scenario.policy.model_extra or {}), **params, "name": name}
         )

@@ -26,7 +26,7 @@ SAMPLE = FIXTURES / "node-1.checkpoint"
 def cluster(policy="marl", **changes):
     session = Session(resolve(small(**changes), policy=policy))
     session.controller.run = "sample"
-    return session.controller, make_nodes(session.controller, session.policy.found.policy)
+    return session.controller, make_nodes(session)
 
 
 @pytest.mark.parametrize("policy", ["marl", "hash-lru"])

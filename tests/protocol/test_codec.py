@@ -115,10 +115,11 @@ def test_any_message_survives_and_arrives_read_only(kind, data):
     assert not any(array.flags.writeable for array in arrays_in(decoded))
 
 
-def test_version_1_on_the_wire_has_not_changed():
+def test_version_1_is_told_apart():
     stored = json.loads((FIXTURES / "messages.json").read_text())
-    assert [codec.encode(message).hex() for message in SAMPLES] == stored
-    assert [outline(codec.decode(bytes.fromhex(text))) for text in stored] == [*map(outline, SAMPLES)]
+    for text in stored:
+        with pytest.raises(codec.VersionError, match="version 1, not 2"):
+            codec.decode(bytes.fromhex(text))
 
 
 def test_a_dense_decision_vector_travels_as_bits():

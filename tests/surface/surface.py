@@ -23,6 +23,7 @@ VIEWS = (
     view.Facts,
     view.Stretch,
     view.LinkRates,
+    view.LinkState,
     view.RequestBatch,
     view.Served,
     view.Routed,

@@ -48,7 +48,7 @@ def source_fingerprint() -> str:
     """Of the code that plays a run, which in a checkout changes while the version does not."""
     ours = Path(edgenode.__file__).parent
     folders = [Path(protocol.__file__).parent, Path(controller.__file__).parent]
-    folders += [ours / part for part in ("engines", "node", "policies")]
+    folders += [ours / part for part in ("engines", "session", "node", "policies")]
     return fingerprint(file for folder in folders for file in sorted(folder.rglob("*.py")))[:12]
 
 

@@ -16,6 +16,7 @@ from controller.scenario.model import Scenario
 from controller.traces.folders import find_files
 from edgenode.experiments.running.files import fingerprint, texts, with_texts
 from edgenode.policies.plugins import Found
+from edgenode.session.node_policies import chosen_for_nodes
 from edgenode.session.policy_choice import ChosenPolicy, choose_policy
 
 
@@ -50,16 +51,22 @@ def make_job(scenario: Scenario, label: str = "", given: Found | None = None) ->
     name = found.plugin or scenario.policy.name
     table["policy"] = {**_parameters(chosen), "name": name}
     table["policies"] = {} if found.plugin or name == found.name else {name: {"use": found.name}}
+    others = chosen_for_nodes(scenario)
+    for node, other in others.items():
+        table["node_policies"][node] = {**_parameters(other), "name": other.found.plugin or other.found.name}
+    plugins = [each.found for each in (chosen, *others.values()) if each.found.plugin]
     paths = [text for text in texts(table) if os.path.isabs(text) and os.path.isfile(text)]
     files = {text: Named((Path(text),)) for text in paths}
     if scenario.trace.source is not None:
         files[scenario.trace.source] = _trace_files(scenario.trace.source)
-    file, _, class_name = name.rpartition(":")
-    if found.plugin and file.endswith(".py"):
-        files[name] = Named((Path(file),), f":{class_name}")
+    for plugin in (str(each.plugin) for each in plugins):
+        file, _, class_name = plugin.rpartition(":")
+        if file.endswith(".py"):
+            files[plugin] = Named((Path(file),), f":{class_name}")
     contents = {text: fingerprint(named.paths, named.root) + named.suffix for text, named in files.items()}
     # No file tells what a class in memory does now, so its runs are never taken for earlier ones.
-    code = secrets.token_hex() if given else fingerprint(_plugin_sources(found))
+    sources = [path for each in plugins for path in _plugin_sources(each)]
+    code = secrets.token_hex() if given else fingerprint(sources)
     key = digest_of([edgenode.__version__, with_texts(table, lambda text: contents.get(text, text)), code])
     return Job(key, label, table, files, given)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from controller.scenario.files import from_table
-from edgenode.engines.registry import engine_named
+from edgenode.engines.registry import engine_for, engine_named
 from edgenode.experiments.running.files import source_fingerprint
 from edgenode.experiments.running.jobs import make_job
 from edgenode.experiments.running.store import Store, pack
@@ -36,16 +36,19 @@ def fulfil(order: Order, policy: Found | None = None) -> JobFailure | None:
     """Run a job and store its outcome."""
     try:
         scenario, source = from_table(order.scenario), source_fingerprint()
+        engine = engine_for(scenario, order.engine)
         session = Session(scenario, policy=policy, pace=order.pace)
         if policy is None and make_job(scenario).key != order.key:
             return JobFailure(
                 "its trace, policy or other files have changed since the experiment began,"
                 " or its worker has another version of them or of edgenode"
             )
-        result = session.run(order.engine, engine_named(order.engine))
+        result = session.run(engine, engine_named(engine))
         if result["partial"]:
             raise KeyboardInterrupt
-        summary = {**result.summary, "warnings": session.world.warnings(), "source": source}
+        common = session.world.warnings()
+        warnings = [text if text in common else f"{result['policy']}: {text}" for text in result["warnings"]]
+        summary = {**result.summary, "warnings": warnings, "source": source}
         kept = dataclasses.replace(
             result, summary=summary, by_period=result.by_period if order.series else {}
         )

@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple
 
 from edgenode.node.directory import Directory
 from edgenode.policies.view import Transfers
-from protocol.arrays import NO_FLOATS, NO_INTS, Floats, Ints
+from protocol.arrays import NO_FLOATS, NO_INTS, Floats, Ints, Matrix
 from protocol.messages import NO_REQUESTS, Requests, Setup, Tally
 
 
@@ -17,6 +17,9 @@ class Outcome(NamedTuple):
     rows: Ints = NO_INTS  # the directory row of each one's source
     saved: Floats = NO_FLOATS
     credited: Ints | None = None  # `rows`, but the origin's where the source is not to hear of the request
+    origin_size: float = 0.0  # that crossed the links
+    peer_size: float = 0.0
+    links: Matrix | None = None  # as in `Report`
 
 
 IDLE = Outcome()

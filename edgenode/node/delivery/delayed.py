@@ -10,6 +10,7 @@ import numpy as np
 from edgenode.node.delivery.base import Delivery, Outcome
 from edgenode.node.delivery.transfers import Downlink, Fetch, OpenRequest, SharedLink
 from edgenode.node.directory import Directory
+from edgenode.node.metering import LinkMeter
 from edgenode.policies.view import Transfers
 from protocol.arrays import Ints, frozen
 from protocol.messages import NO_REQUESTS, Requests, Setup, Tally
@@ -37,6 +38,7 @@ class DelayedDelivery(Delivery):
         self._unsent: dict[int, deque[OpenRequest]] = {}  # by sender with a request open: those to follow it
         self._ready: list[int] = []  # the senders whose request ended in the last slot
         self._now = 0
+        self._meter = LinkMeter()
         self._open_in_slot = 0
         self._opened: list[OpenRequest] = []
         self._landed: list[OpenRequest] = []  # those whose fetch arrived in the last slot
@@ -55,7 +57,7 @@ class DelayedDelivery(Delivery):
         return _columns(hits + self._landed, order)
 
     def serve(self, period: int, requests: Requests) -> Outcome:
-        self._now, self._ended = period, []
+        self._now, self._ended, self._meter = period, [], LinkMeter()
         self._leave_broken_links()
         senders = requests.users.tolist() if self.users_wait else self._serial_numbers
         self._open_slot(_rows(requests, self.sizes[requests.items].tolist(), senders))
@@ -76,6 +78,8 @@ class DelayedDelivery(Delivery):
             rows,
             np.array([self._saved(request) for request in opened], float),
             credited,
+            *self._meter.sizes(),
+            self._meter.table(),
         )
 
     def transfers(self) -> Transfers:
@@ -142,6 +146,7 @@ class DelayedDelivery(Delivery):
         best = max(holders, key=lambda row: rates[row] / max(self.links[row].last_load, 1), default=None)
         false_hit = best is not None and not self._truly_holds(best, fetch.item)
         fetch.row = directory.origin_row if best is None or false_hit else best
+        fetch.started, fetch.lacked = self._now, remaining
         self.links[fetch.row].start(fetch, remaining)
         return false_hit
 
@@ -150,6 +155,7 @@ class DelayedDelivery(Delivery):
         for row in self._peer_rows:
             if self.links[row] and not self.directory.links.up[row]:
                 for fetch, remaining in self.links[row].abandon():
+                    self._meter.add(self.directory.neighbours[row], fetch.lacked - remaining)
                     fetch.waiting[0].false_hit |= self._start(fetch, remaining)
                     for request in fetch.waiting:
                         request.row = fetch.row
@@ -162,6 +168,9 @@ class DelayedDelivery(Delivery):
             for fetch in link.carry(slots * self._per_slot(row)) if link or link.last_load else ():
                 self._on_its_way.pop(fetch.item, None)
                 self._landed += fetch.waiting
+                idle_slots = max(fetch.lacked / self._per_slot(row), 1.0)
+                took, source = self._now - fetch.started, self.directory.source_ids.item(row)
+                self._meter.add(source, fetch.lacked, took * self.slot, idle_slots * self.slot)
         complete = self.downlink.carry(slots)
         complete += [request for request in self._landed if not self.downlink.start(request)]  # equation 17
         self._ended += [(request, self._now - request.opened) for request in complete]

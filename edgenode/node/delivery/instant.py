@@ -1,4 +1,4 @@
-"""Each request is served on its own and within its period: latency is size over rate."""
+"""Each request is served on its own and within its period: latency is a round trip, and size over rate."""
 
 import numpy as np
 
@@ -21,6 +21,9 @@ class InstantDelivery(Delivery):
             delays = requests.reach[np.arange(count), directory.source_ids[rows]]
             saved = sizes * (requests.reach[:, ORIGIN] - delays)
         latencies = sizes * (delays if requests.access is None else delays + requests.access)
+        if directory.rtts is not None:
+            latencies += directory.rtts[rows]
+            saved += directory.rtts[directory.origin_row] - directory.rtts[rows]
 
         *_, local_hits, origin_fetches = np.bincount(rows, minlength=directory.origin_row + 1).tolist()
         *peer_sizes, size_local, size_origin = np.bincount(rows, sizes, directory.origin_row + 1).tolist()
@@ -38,4 +41,4 @@ class InstantDelivery(Delivery):
             weighted_latency_sum=float((requests.weights * latencies).sum()),
             reward=float((requests.weights * saved).sum()),
         )
-        return Outcome(tally, latencies, requests, rows, saved)
+        return Outcome(tally, latencies, requests, rows, saved, None, size_origin, size_peer)

@@ -33,6 +33,8 @@ class Fetch:
     item: int
     size: float
     row: int = 0
+    started: int = 0  # the slot in which it went on its link
+    lacked: float = 0.0  # the size that it had yet to bring then
     done_at: float = 0.0  # the value of its link's `progress` at which it is complete
     waiting: list[OpenRequest] = field(default_factory=list)
 

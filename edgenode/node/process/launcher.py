@@ -40,7 +40,7 @@ def main() -> None:
 def _be_node(order: dict[str, Any], node: int) -> int:
     os.dup2(2, 1)  # what a policy prints must not mix with the results
     try:
-        plugins = {order["policy"]: find_policy(order["plugin"]).policy} if order["plugin"] else {}
+        plugins = {name: find_policy(plugin).policy for name, plugin in order["policies"].items() if plugin}
         controller = Address(*order["controller"])
         run_node(NodeOptions(node, controller, plugins=plugins, once=True, ticket=order["ticket"]))
     except RunError:
@@ -52,8 +52,9 @@ def _be_node(order: dict[str, Any], node: int) -> int:
 
 
 def _fork_all(order: dict[str, Any]) -> None:
-    if not order["plugin"]:
-        _preload(order["policy"])
+    for name, plugin in order["policies"].items():
+        if not plugin:
+            _preload(name)
     gc.freeze()
     run_unpreempted()
     children: dict[int, int] = {}

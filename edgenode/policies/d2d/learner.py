@@ -63,7 +63,7 @@ class PhoneLearner(Policy):
         return self.knapsack.best(gains + best_per_size * crowd * spread * self.uncertainty)  # equation 7
 
     def learn(self, seen: Observation) -> None:
-        view, held, share = self.view, seen.held, self.params.share
+        view, held, share = self.view, seen.placed, self.params.share
         assert seen.own is not None
         asked = seen.own.requests
         # Equation 2. A local hit is in both sums, and so keeps its whole reward.

@@ -39,8 +39,10 @@ class OfflinePolicy(Policy):
     @classmethod
     def prepare(cls, params: Any, facts: Facts) -> Arrays:
         require_jax()
-        if facts.delivery == "instant":
-            raise ValueError("it chooses among items that fetches bring: add --set delivery.kind=delayed")
+        if facts.delivery != "delayed":
+            raise ValueError(
+                "it chooses among the items that a slot's fetches bring: add --set delivery.kind=delayed"
+            )
         if not params.model:
             raise ValueError(
                 f"it needs a model. Log a run with --record LOG, run `edgenode train {cls.algorithm} LOG"

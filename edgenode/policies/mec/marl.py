@@ -16,6 +16,6 @@ class Marl(BiasedBandit):
         return self.table.expected()  # lines 5 and 6
 
     def learn(self, seen: Observation) -> None:
-        self.count(seen.held)
+        self.count(seen.placed)
         self.table.observe(self.view.peer_holds)  # line 12
-        self.table.update(seen.held, seen.served.reward_of(seen.held))  # lines 11 and 13
+        self.table.update(seen.placed, seen.served.reward_of(seen.placed))  # lines 11 and 13

@@ -29,5 +29,5 @@ class Myopic(Policy):
         return self.knapsack.fill(np.concatenate((self.served, others, self.held[was_held[self.held]])))
 
     def learn(self, seen: Observation) -> None:
-        self.held = seen.held
+        self.held = seen.placed
         self.served = np.unique(seen.served.items)

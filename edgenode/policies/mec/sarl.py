@@ -37,8 +37,8 @@ class Sarl(BiasedBandit):
 
     def learn(self, seen: Observation) -> None:
         served = seen.served
-        self.held = seen.held
-        self.count(seen.held)
+        self.held = seen.placed
+        self.count(seen.placed)
         if self.params.reward == "own":
             served = served._replace(saved=served.saved * (served.requesters == self.view.id))
         elif self.params.reward == "alone":
@@ -48,7 +48,7 @@ class Sarl(BiasedBandit):
                 "requesters": served.requesters,
             }
             self.hits = hits if len(served.items) else None
-        self._earn(served.reward_of(seen.held))
+        self._earn(served.reward_of(seen.placed))
 
     # Under `alone`, neighbours tell each other their hits, and each adds those that it could have served.
     def rounds(self, period: int) -> int:

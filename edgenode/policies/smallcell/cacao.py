@@ -43,7 +43,7 @@ class Cacao(Overhearing):
 
     def learn(self, seen: Observation) -> None:
         super().learn(seen)
-        self.held = seen.held
+        self.held = seen.placed
         self.slot += 1
 
     def overhear(self, requests: Mapping[str, Ints]) -> None:

@@ -66,7 +66,7 @@ class Cucb(CoordinateAscent):
         return nearer.peer_gains(self.worth, self.audience.nearer, self.peer_plans, self.plan)
 
     def learn(self, seen: Observation) -> None:
-        held, audience = seen.held, self.audience
+        held, audience = seen.placed, self.audience
         audience.meet(seen.served, held)
         exposed = nearer.unblocked(audience.nearer, self.view.peer_holds.take(held, axis=1))
         self.samples[held] += (exposed * audience.members[:, None]).sum(axis=0)

@@ -1,0 +1,75 @@
+"""A timed node's links: which is up, how quick each is, and where that sends a miss."""
+
+import math
+
+import numpy as np
+
+from edgenode.node.directory import SignalFaults
+from edgenode.node.observe import link_rates
+from edgenode.node.timed.directory import Beliefs
+from edgenode.policies.view import LinkState
+from protocol.arrays import frozen
+from protocol.messages import ORIGIN, Links, Setup
+
+
+class Neighbours:
+    """Siblings are the linked nodes other than the parent and the children. A policy knows only those."""
+
+    def __init__(self, setup: Setup, links: Links) -> None:
+        parents = [ORIGIN] * (setup.nodes + 1) if setup.parents is None else [ORIGIN, *setup.parents.tolist()]
+        self._all: list[int] = setup.neighbours.tolist()
+        self.parent = parents[setup.node]
+        self.children = [peer for peer in self._all if parents[peer] == setup.node]
+        self.is_sibling = ~np.isin(setup.neighbours, [self.parent, *self.children])
+        self.siblings: list[int] = setup.neighbours[self.is_sibling].tolist()
+        self.row_of = {peer: row for row, peer in enumerate(self.siblings)}
+        self.beliefs = Beliefs(len(self.siblings), len(setup.sizes))
+        self.faults = SignalFaults(setup)
+        # A miss that went to an owner further down could come back up, and wait for itself.
+        depth = _depth(parents, setup.node)
+        self.may_own = {peer for peer in self.siblings if _depth(parents, peer) <= depth}
+        self._tie_order = sorted(self.siblings, key=lambda peer: (peer - setup.node) % setup.nodes)
+        self.set_links(links)
+
+    def set_links(self, links: Links) -> None:
+        self.running = links.running
+        each = zip([ORIGIN, *self._all], [True, *links.up.tolist()], links.inbound(), strict=True)
+        # By source whose link is up: its round trip, and its seconds for each unit of size.
+        self.costs = {peer: (rtt, 1 / rate) for peer, up, (rate, rtt) in each if up}
+        self.upstream = self.parent if self.parent in self.costs else ORIGIN
+        self.linked = [peer for peer in self.siblings if peer in self.costs]
+        self._candidates = [
+            (peer, self.beliefs.rows[self.row_of[peer]]) for peer in self._tie_order if peer in self.costs
+        ]
+        self.sibling_links = Links._make(
+            frozen(field[self.is_sibling]) if isinstance(field, np.ndarray) else field for field in links
+        )
+        self.faults.set_links(self.sibling_links)
+
+    def rates(self) -> LinkState:
+        rates = link_rates(self.sibling_links)
+        if self.upstream != ORIGIN:
+            rates.parent_rtt, unit_delay = self.costs[self.parent]
+            rates.parent = 1 / unit_delay if unit_delay else math.inf
+        return rates
+
+    def idle_time(self, source: int, size: float) -> float:
+        rtt, unit_delay = self.costs[source]
+        return rtt + size * unit_delay
+
+    def quickest_holder(self, item: int, size: float, now: float) -> int | None:
+        """The sibling to ask, if one is believed to hold the item and is no slower than going up."""
+        best, least = None, 0.0
+        for peer, holds in self._candidates:
+            if holds[item] and self.beliefs.expiries[self.row_of[peer]].get(item, math.inf) > now:
+                time = self.idle_time(peer, size)
+                if best is None or time < least:
+                    best, least = peer, time
+        return None if best is None or least > self.idle_time(self.upstream, size) else best
+
+
+def _depth(parents: list[int], node: int) -> int:
+    depth = 0
+    while (node := parents[node]) != ORIGIN and depth < len(parents):
+        depth += 1
+    return depth

@@ -1,0 +1,300 @@
+"""A node under timed delivery, without I/O. It is told what happens and when, and answers to its driver."""
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from edgenode.node import observe
+from edgenode.node.timed.accounts import Account
+from edgenode.node.timed.driver import AS_OWNER, AS_PARENT, LOOK, PREFETCH, Copy, Driver, Request
+from edgenode.node.timed.learning import PeriodLog, Turn
+from edgenode.node.timed.neighbours import Neighbours
+from edgenode.node.timed.signalling import Signalling
+from edgenode.node.timed.store import Store, replacement_for
+from edgenode.policies.base import Policy
+from edgenode.policies.params import make_params
+from edgenode.policies.replacing import ReplacingPolicy
+from protocol.arrays import NO_INTS, Arrays
+from protocol.messages import ORIGIN, Links, Setup
+from protocol.streams import stream
+from protocol.timed import Exchange, TimedMessage
+
+_USER = -1  # in place of how a node asks
+
+
+class Fetch:
+    """An item on its way here, and those who wait for it."""
+
+    def __init__(self, request: Request, account: Account, prefetch: bool) -> None:
+        self.request, self.account, self.prefetch = request, account, prefetch
+        self.source, self.how, self.started, self.false_hit = ORIGIN, LOOK, 0.0, False
+        self.transfer: Any = None
+        # How each asked, when, the request, whether it joined, who is to be answered, and its account.
+        self.waiting: list[tuple[int, float, Request, bool, Any, Account]] = []
+        self.played: list[tuple[Request, int]] = []  # those that count for the policy, with their homes
+
+
+class TimedNode:
+    """Any method may raise what the policy raises. `begin_period` comes first, and `finish` last."""
+
+    def __init__(self, setup: Setup, links: Links, policy: type[Policy], driver: Driver) -> None:
+        self.setup, self.id, self.driver = setup, setup.node, driver
+        self.now = 0.0
+        self.period = 0
+        self.sizes: list[float] = setup.sizes.tolist()
+        self.neighbours = near = Neighbours(setup, links)
+        self.store = Store(setup.sizes, setup.capacity, self._note_change)
+        self.signalling = Signalling(near, self.store.expiries, self._send)
+        own_setup = setup._replace(
+            neighbours=setup.neighbours[near.is_sibling],
+            peer_capacities=setup.peer_capacities[near.is_sibling],
+        )
+        self.view = observe.make_view(own_setup, near.rates(), near.beliefs.items, near.beliefs.holds[:])
+        self.view.now, self.view.parent, self.view.children = 0.0, near.parent, tuple(near.children)
+        self.policy = policy(self.view, make_params(policy, setup.params))
+        self.replacement = replacement_for(self.policy, self.store)
+        self.turn = Turn(self.policy, near, self._send, self._place)
+        self.fetches: dict[int, Fetch] = {}  # by item
+        self.accounts: deque[Account] = deque()  # not yet reported
+        self.account = Account(self.id, -1)
+        self._log: PeriodLog | None = None
+        self._announcing = False
+        self._latest_order = -1
+        self._copies: str | float = setup.delivery["copies"]
+        self._announce_every: float = setup.delivery["announce_every"]
+        self._prefetches: bool = setup.delivery["prefetch"] == "fetch"
+        self._ttl: float = setup.delivery["ttl"] or math.inf
+        self._draws = stream(setup.seed, "copies", self.id)
+
+    def begin_period(self, now: float, period: int, future: Arrays | None = None, last: bool = False) -> None:
+        """End the period in hand. With `last`, no other follows, and what is under way runs to its end."""
+        self.now = self.view.now = now
+        if self.turn.waiting:
+            self.driver.warn(
+                "the policy's negotiation takes longer than a period on these round trips,"
+                " so it was cut short: lengthen the period"
+            )
+            self.turn.stop_waiting()
+        ended, log, running = self.account, self._log, self.neighbours.running
+        held = self.store.held
+        ended.ended, ended.held = True, held if running else NO_INTS
+        lesson = log and log.observation(self.policy, held, () if self._prefetches else self.store.reserved)
+        self.account, self._log, self._latest_order = Account(self.id, period), None, -1
+        if not last:
+            self.period = period
+            self.accounts.append(self.account)
+            if running and type(self.policy).learn is not Policy.learn:
+                self._log = PeriodLog(period)
+        self.signalling.release_late(period)
+        self.turn.begin(period, lesson, future, running and not last)
+        self._report()
+
+    def user_asks(self, now: float, due: float, request: Request, client: Any = None) -> None:
+        """Latency counts from `due`. A `client` is answered through the driver."""
+        self.now = self.view.now = now
+        self._latest_order, item, _, weight, _, access = request
+        expires = self.store.expiries.get(item, -1.0)
+        if expires <= now or not self.neighbours.running:
+            self.account.open += 1
+            self._miss(_USER, due, request, client, self.id)
+            return
+        size = self.sizes[item]
+        saved = self.neighbours.idle_time(ORIGIN, size)
+        self.account.count(size, weight, now - due + size * (access or 0.0), saved, None)
+        if client is not None:
+            self.driver.answer(client, Copy(self.id, expires))
+        self._hit(request, self.id, saved)
+
+    def node_asks(self, now: float, peer: int, request: Request, how: int, saving: float, asker: Any) -> None:
+        """`saving` is the latency that the peer's user saves if the item is here."""
+        self.now = self.view.now = now
+        item = request[1]
+        expires = self.store.expiries.get(item, -1.0)
+        if peer not in self.neighbours.costs:
+            self.driver.answer(asker, None)
+        elif expires > now:
+            self.driver.answer(asker, Copy(self.id, expires))
+            if how in (AS_OWNER, AS_PARENT):
+                self._hit(request, peer if how == AS_OWNER else self.id, saving)
+            elif how == LOOK and self._log is not None:
+                self._log.served.append((peer, request, saving))
+        elif how in (LOOK, PREFETCH):
+            self.driver.answer(asker, None)
+        elif how == AS_OWNER and item in self.fetches and self.fetches[item].how == AS_OWNER:
+            self.driver.answer(asker, None)  # two nodes that each take the other for the owner
+        else:
+            self._miss(how, now, request, asker, peer if how == AS_OWNER else self.id)
+
+    def item_arrives(self, now: float, item: int, copy: Copy | None) -> None:
+        """The origin sends no `copy`."""
+        self.now = self.view.now = now
+        fetch, size, near = self.fetches.pop(item), self.sizes[item], self.neighbours
+        idle_time = near.idle_time(fetch.source, size)
+        direct = copy is None or copy.source == fetch.source
+        self._charge(fetch, size, now - fetch.started if direct else 0.0, idle_time)
+        if copy is None:  # its age counts from when it began to leave
+            copy = Copy(ORIGIN, fetch.started + near.costs[ORIGIN][0] / 2 + self._ttl)
+        source, expires, passed, idle_before, joined, false_hit, from_parent = copy
+        if near.running:
+            self._keep(fetch, expires, passed)
+        idle_time += idle_before
+        saved = near.idle_time(ORIGIN, size) - idle_time
+        passed += bool(fetch.played) or self.replacement.plays_own
+        from_parent = from_parent or fetch.how == AS_PARENT
+        false_hit = false_hit or fetch.false_hit
+        for how, due, request, late, asker, account in fetch.waiting:
+            mine = Copy(
+                source, expires, passed, idle_time, joined or late, false_hit and not late, from_parent
+            )
+            if how == _USER:
+                account.count(size, request[3], now - due + size * (request[5] or 0.0), saved, mine)
+                account.open -= 1
+            if asker is not None:
+                self.driver.answer(asker, mine)
+            if self._log is not None and how != AS_OWNER:
+                self._log.own.append((due, request, source, saved))
+        fetch.account.open -= 1
+        self._report()
+
+    def fetch_fails(self, now: float, item: int, crossed: float = 0.0, absent: bool = False) -> None:
+        """The source says that the item is `absent`, or the transfer broke. The miss goes further up."""
+        self.now = self.view.now = now
+        fetch, near = self.fetches[item], self.neighbours
+        if crossed:
+            self._charge(fetch, crossed, 0.0, 0.0)
+        if absent and fetch.source in near.row_of:
+            near.beliefs.correct(near.row_of[fetch.source], item)
+            fetch.false_hit = True
+        self._ask(fetch, near.upstream if fetch.source in near.row_of else ORIGIN, AS_PARENT)
+
+    def message_arrives(self, now: float, sender: int, message: TimedMessage) -> None:
+        if sender not in self.neighbours.costs or sender not in self.neighbours.row_of:
+            return
+        if isinstance(message, Exchange):
+            self.now = self.view.now = now
+            self.turn.hear(sender, message)
+        else:
+            self.signalling.hear(self.period, sender, message)
+
+    def announce(self) -> None:
+        self._announcing = False
+        self.signalling.announce()
+
+    def links_change(self, now: float, links: Links) -> None:
+        self.now = self.view.now = now
+        near = self.neighbours
+        before = near.linked
+        near.set_links(links)
+        self.view.links = near.rates()
+        self.replacement.links_changed()
+        self.signalling.forget(peer for peer in before if peer not in near.costs)
+        self.signalling.send_whole_list([peer for peer in near.linked if peer not in before])
+        for item, fetch in list(self.fetches.items()):
+            if fetch.source not in near.costs:
+                self.fetch_fails(now, item, self.driver.cancel(fetch.transfer))
+        self.turn.go_on()
+
+    def _hit(self, request: Request, home: int, saved: float) -> None:
+        if self._log is not None:
+            self._log.served.append((home, request, saved))
+            if home == self.id:
+                self._log.own.append((self.now, request, self.id, saved))
+        self.replacement.hit(request, home)
+
+    def _miss(self, how: int, due: float, request: Request, asker: Any, home: int) -> None:
+        item, replacement, near = request[1], self.replacement, self.neighbours
+        owner = self.id
+        if replacement.forwards and how != AS_OWNER and near.running:
+            owner = replacement.owner(item)
+            if owner != self.id and (owner not in near.row_of or owner not in near.costs):
+                raise ValueError(f"`owners` named node {owner}, which is no linked neighbour")
+            if owner not in near.may_own:
+                owner = self.id
+        fetch = self.fetches.get(item)
+        joins = fetch is not None
+        if fetch is None:
+            fetch = self._start(request, owner, False)
+        fetch.waiting.append((how, due, request, joins, asker, self.account))
+        if near.running and (owner == self.id or replacement.plays_own):
+            if item in self.store.expiries or item in self.store.reserved:
+                replacement.hit(request, home)
+            else:
+                replacement.miss(item, joins)
+                fetch.played.append((request, home))
+
+    def _start(self, request: Request, owner: int, prefetch: bool) -> Fetch:
+        item, near = request[1], self.neighbours
+        fetch = self.fetches[item] = Fetch(request, self.account, prefetch)
+        self.account.open += 1
+        if owner != self.id:
+            self._ask(fetch, owner, AS_OWNER)
+        elif (holder := near.quickest_holder(item, self.sizes[item], self.now)) is not None:
+            self._ask(fetch, holder, PREFETCH if prefetch else LOOK)
+        else:
+            self._ask(fetch, near.upstream, AS_PARENT)
+        return fetch
+
+    def _ask(self, fetch: Fetch, source: int, how: int) -> None:
+        near, size = self.neighbours, self.sizes[fetch.request[1]]
+        fetch.source, fetch.how, fetch.started = source, how, self.now
+        saving = near.idle_time(ORIGIN, size) - near.idle_time(source, size) if source != ORIGIN else 0.0
+        fetch.transfer = self.driver.fetch(source, fetch.request, how, saving)
+
+    def _charge(self, fetch: Fetch, size: float, took: float, idle_time: float) -> None:
+        fetch.account.links.add(fetch.source, size, took, idle_time)
+        if fetch.prefetch:
+            fetch.account.prefetched += size
+
+    def _keep(self, fetch: Fetch, expires: float, caches_passed: int) -> None:
+        item, store = fetch.request[1], self.store
+        has_place = item in store.expiries or item in store.reserved
+        if fetch.played and not has_place and self._is_offered(fetch, caches_passed):
+            # They are played now, so a policy that looks ahead must not take them for earlier ones.
+            order = self._latest_order
+            self.replacement.offer([((order, *request[1:]), home) for request, home in fetch.played])
+        fetch.account.loaded += store.fill(item, expires)
+
+    def _is_offered(self, fetch: Fetch, caches_passed: int) -> bool:
+        copies = self._copies
+        if copies == "everywhere":
+            return True
+        if copies == "down":
+            return not caches_passed
+        if copies == "edge":
+            return not self.neighbours.children or any(entry[0] == _USER for entry in fetch.waiting)
+        return bool(self._draws.random() < float(copies))
+
+    def _place(self, decision: ArrayLike) -> None:
+        added, removed = self.store.place(decision)
+        if isinstance(self.policy, ReplacingPolicy) and (added or removed):
+            self.policy.placed(added, removed)
+        if self._prefetches and self.neighbours.running:
+            weights = self.setup.item_weights
+            for item in itertools.filterfalse(self.fetches.__contains__, added):
+                self._start((self._latest_order, item, 0, weights.item(item), None, None), self.id, True)
+
+    def _note_change(self, item: int, was_here: bool) -> None:
+        if item not in self.store.expiries:
+            self.driver.drop(item)
+        if not self.neighbours.siblings:
+            return
+        self.signalling.announcer.changed.setdefault(item, was_here)
+        if not self._announcing:
+            self._announcing, every = True, self._announce_every
+            self.driver.announce_at((self.now // every + 1) * every if every else self.now)
+
+    def _send(self, receivers: Sequence[int], message: TimedMessage) -> None:
+        if receivers:
+            if size := message.payload_bytes():
+                self.account.messages += len(receivers)
+                self.account.message_bytes += len(receivers) * size
+            self.driver.send(receivers, message)
+
+    def _report(self) -> None:
+        accounts = self.accounts
+        while accounts and accounts[0].ended and not accounts[0].open:
+            self.driver.report(accounts.popleft().report())
