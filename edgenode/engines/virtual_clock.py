@@ -69,6 +69,8 @@ class Simulation:
                 self.active = port
                 port.node.begin_period(end, period + 1, last=True)
             self._run_until(math.inf)
+            for port in self.ports.values():
+                port.node.finish()
 
     def _run_until(self, time: float) -> None:
         heap, horizon = self._heap, time * _RELATIVE_ROUNDING + _ROUNDING

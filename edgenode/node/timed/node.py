@@ -83,14 +83,21 @@ class TimedNode:
         held = self.store.held
         ended.ended, ended.held = True, held if running else NO_INTS
         lesson = log and log.observation(self.policy, held, () if self._prefetches else self.store.reserved)
-        self.account, self._log, self._latest_order = Account(self.id, period), None, -1
-        if not last:
-            self.period = period
+        self._log, self._latest_order = None, -1
+        if last:
+            ended.ended = False  # other nodes' last requests may still make this one fetch
+        else:
+            self.period, self.account = period, Account(self.id, period)
             self.accounts.append(self.account)
             if running and type(self.policy).learn is not Policy.learn:
                 self._log = PeriodLog(period)
         self.signalling.release_late(period)
         self.turn.begin(period, lesson, future, running and not last)
+        self._report()
+
+    def finish(self) -> None:
+        """No node has anything under way any more."""
+        self.account.ended = True
         self._report()
 
     def user_asks(self, now: float, due: float, request: Request, client: Any = None) -> None:
