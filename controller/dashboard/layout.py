@@ -36,7 +36,7 @@ def draw(
 ) -> list[Text]:
     frame = _Frame(snapshot, width, ascii_only)
     head = [*frame.title(), frame.progress(seconds_left)]
-    facts = frame.facts()
+    facts = frame.facts(crowded=len(snapshot.nodes) > 2 * height)
     notices = frame.notices(max(1, height // 7))
     gap = [Text()] if height >= 18 else []
     # Beyond a line for each chart, the nodes have first call on the room. The charts grow into the rest.
@@ -157,11 +157,11 @@ class _Frame:
             for start, row, mark in zip(starts, rows, scale, strict=True)
         ]
 
-    def facts(self) -> list[Text]:
+    def facts(self, crowded: bool) -> list[Text]:
         snapshot = self.snapshot
         lines = [
             *self._served(),
-            *self._tails_and_tiers(),
+            *([] if crowded else self._tails_and_tiers()),
             _labelled("overlap", self._overlap()),
             _labelled("links", link_ranges(snapshot)),
         ]
