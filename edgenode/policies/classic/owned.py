@@ -1,7 +1,5 @@
 """One owner for each item, as in a CDN."""
 
-import functools
-
 import numpy as np
 
 from edgenode.policies.base import Policy
@@ -10,6 +8,7 @@ from edgenode.policies.replacing import ReplacingPolicy
 from edgenode.policies.view import Ints
 
 HASH = "hash-"
+_MADE: dict[tuple[type[Policy], str], type[Policy]] = {}  # a name must give the same class each time
 
 
 class HashRouted(ReplacingPolicy):
@@ -35,10 +34,8 @@ def hash_routed(policy: type[Policy], name: str) -> type[Policy]:
         raise ValueError(f"{refusal} already chooses the node for each item")
     if policy.foresight is not None:
         raise ValueError(f"{refusal} foresees only its own users' requests, and an owner gets others'")
-    return _subclass(policy.__name__, name, (HashRouted, policy))
-
-
-@functools.cache  # a built-in name must give the same class each time
-def _subclass(class_name: str, name: str, bases: tuple[type, ...]) -> type[Policy]:
-    about = f"Each item has one owner, which plays all its requests through {name}."
-    return type(f"Hash{class_name}", bases, {"__doc__": about, "__module__": __name__})
+    if (policy, name) not in _MADE:
+        about = f"Each item has one owner, which plays all its requests through {name}."
+        members = {"__doc__": about, "__module__": __name__}
+        _MADE[policy, name] = type(f"Hash{policy.__name__}", (HashRouted, policy), members)
+    return _MADE[policy, name]
