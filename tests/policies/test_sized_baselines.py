@@ -141,3 +141,12 @@ def test_no_cache_sends_every_request_to_the_origin():
 @pytest.mark.parametrize("name", [*REFERENCES, "lru-mad", "no-cache", "hash-wtinylfu"])
 def test_they_conform(name):
     assert len(edgenode.check_policy(name)) == 7
+
+
+def test_lru_mad_has_the_total_of_its_authors_simulator():
+    path = Path(os.environ.get("EDGENODE_DATA", "missing"), "delayed-hits-atre.csv")
+    if not path.exists():
+        pytest.skip("the sample trace of Atre et al. is not in the folder that EDGENODE_DATA names")
+    keys = {"topology.origin_rate": "inf", "topology.origin_rtt": 10, "trace.columns": "time,item"}
+    result = run_inline("cdn", policy="lru-mad", trace=path, nodes=1, capacity=12, set=keys)
+    assert result.by_node["latency_sum"].sum() == 33_176

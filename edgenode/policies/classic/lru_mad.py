@@ -89,8 +89,8 @@ class LruMad(ReplacingPolicy):
             self.table[:, column] = self.table[:, len(self.items)]
 
     def _now(self) -> float:
-        now: float | None = getattr(self.view, "now", None)
-        return self.period if now is None else now
+
+        return self.period if self.view.now is None else self.view.now
 
     def _count(self, item: int) -> None:
         self.requests += 1
