@@ -8,7 +8,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from controller.clock import Clock
-from controller.rate_series import read_rate_series
 from controller.scenario.events import Event
 from controller.scenario.units import seconds
 from controller.world import World
@@ -37,8 +36,7 @@ class Conditions:
         self._group: dict[int, int] = {}
         self._rates_apply = next(world.tables()).reach is None
         self._schedule: defaultdict[int, list[tuple[float, Event]]] = defaultdict(list)
-        series = world.scenario.topology.rate_series
-        for event in [*(read_rate_series(series) if series else ()), *world.scenario.events]:
+        for event in [*world.series, *world.scenario.events]:
             self.schedule(event)
 
     def schedule(self, event: Event) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
@@ -10,7 +10,7 @@ from controller.roles import Names, Roles, assign_roles
 from controller.scenario.limits import MAX_LINKS, MAX_NODES
 from controller.scenario.outline import Outline
 from controller.scenario.section import FilePath, Section
-from controller.scenario.units import Delay, Rate, Units, seconds
+from controller.scenario.units import Delay, Duration, Rate, Units, seconds
 from controller.workload import Workload
 from protocol.arrays import Arrays
 from protocol.errors import InputError
@@ -65,7 +65,15 @@ class TopologySettings(Section):
 
     kind: str
     links: list[LinkSetting] = Field(default_factory=list)  # those that differ from the kind's own
-    rate_series: FilePath | None = None  # a CSV file of rates over time
+    rate_series: FilePath | None = None  # a file of rates over time
+    series_links: Literal["peers", "origin", "all"] | None = None  # those that it sets where it names none
+    series_step: Duration | None = None  # over which a trace in Mahimahi's format is averaged
+
+    @model_validator(mode="after")
+    def _has_its_series(self) -> "TopologySettings":
+        if self.rate_series is None and (self.series_links or self.series_step):
+            raise ValueError("series_links and series_step need a rate_series")
+        return self
 
     def build(self, scenario: Outline, workload: Workload, units: Units) -> tuple[Network, Workload]:
         """The network, and the workload with what the radio adds to it: `access`, `reach`, home nodes."""

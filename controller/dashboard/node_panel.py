@@ -9,6 +9,7 @@ from rich.text import Text
 from controller.dashboard import wording
 from controller.dashboard.charts import Glyphs, fraction
 from controller.monitoring.snapshot import NodeStatus, Snapshot
+from protocol.text import printable
 
 _PRESENT = ("running", "ended")
 _STATE_STYLES = {"lost": "bold red", "waiting": "yellow", "stopped": "magenta"}
@@ -19,6 +20,7 @@ _HEADINGS = ("node", "  state", "requests", "hit rate", "latency", "churn", "mes
 _BETWEEN_TABLES = Text(" " * 5)
 _NARROWEST_TABLE = len("  ".join(_HEADINGS))
 _MAP_MARGIN = 10
+_LONGEST_LABEL = 14
 
 
 def shown_nodes(snapshot: Snapshot) -> list[NodeStatus]:
@@ -69,7 +71,10 @@ def _most_tables(width: int) -> int:
 
 def _cells(node: NodeStatus) -> tuple[str, ...]:
     rates = (f"{node.hit_rate:.1%}", wording.latency(node.mean_latency)) if node.requests else ("-", "-")
-    return (str(node.id), node.state, f"{node.requests:,}", *rates, f"{node.churn:.2f}", f"{node.messages:,}")
+    label = printable(node.label)
+    label = label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 2]}.."
+    name = f"{label} {node.id}".lstrip()
+    return (name, node.state, f"{node.requests:,}", *rates, f"{node.churn:.2f}", f"{node.messages:,}")
 
 
 def _map(nodes: Sequence[NodeStatus], width: int, most_rows: int, glyphs: Glyphs) -> list[Text]:

@@ -64,8 +64,16 @@ class Measurements(Collector):
         state = presence.get(node, "stopped" if node in self.controller.conditions.stopped else "running")
         churn = own["loaded"] / max(self.controller.completed - self.controller.clock.warmup, 1)
         shown = {name: own[name] for name in ("requests", "hit_rate", "mean_latency")}
+        label = self.controller.world.network.labels.get(node, "")
         return NodeStatus.model_validate(
-            {"id": node, "state": state, "churn": churn, "messages": own["peer_messages"], **shown}
+            {
+                "id": node,
+                "label": label,
+                "state": state,
+                "churn": churn,
+                "messages": own["peer_messages"],
+                **shown,
+            }
         )
 
     def _links(self, presence: Mapping[int, str]) -> dict[str, Any]:

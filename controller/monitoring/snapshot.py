@@ -20,6 +20,7 @@ class NodeStatus(_Frozen):
     mean_latency: float
     churn: float  # items loaded per period
     messages: Count
+    label: str = ""  # its name on the map or in the trace
 
 
 class LinkStatus(_Frozen):

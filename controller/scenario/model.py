@@ -20,7 +20,7 @@ from controller.scenario.delivery import DeliverySettings
 from controller.scenario.events import Event
 from controller.scenario.limits import MAX_NODES, MAX_PERIODS
 from controller.scenario.section import Section, anchor, settings_of
-from controller.scenario.units import Size
+from controller.scenario.units import Capacity, Size
 from controller.scenario.warmup import check_warmup
 from controller.traces.settings import TraceSettings
 from controller.workload import WorkloadSettings
@@ -53,8 +53,8 @@ class Scenario(Section):
     description: str = ""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     nodes: Annotated[int, Field(ge=1, le=MAX_NODES)] = 5
-    capacity: Size = 50
-    capacities: dict[str, Size] = Field(default_factory=dict)  # by node id, where it differs
+    capacity: Capacity = 50
+    capacities: dict[str, Capacity] = Field(default_factory=dict)  # by node id, where it differs
     size_unit: Size = "1Mbit"  # what a size of 1 stands for, unless the trace gives sizes in bytes
     periods: Annotated[int, Field(ge=1, le=MAX_PERIODS)] | None = None
     # Played but not counted: a number of periods, a duration, or a share of the run's length.

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import replace
 from pathlib import Path
 
@@ -79,6 +80,13 @@ def _edge_list(file: TextFile, layout: Layout) -> Map:
         found.labels |= {source: source, target: target}
         if len(found.edges) > 2 * MAX_LINKS:
             raise record.error(f"a topology stops at {MAX_LINKS:,} links")
+    spellings: dict[str, list[str]] = {}
+    for label in found.labels:
+        spellings.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), []).append(label)
+    if alike := next((labels for labels in spellings.values() if len(labels) > 1), None):
+        found.warnings.append(
+            f"the map's {listed(alike)} are read as different nodes: spell one node one way"
+        )
     return found
 
 

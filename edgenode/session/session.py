@@ -166,6 +166,7 @@ class Session:
     def summary(self) -> dict[str, Any]:
         controller, scenario, workload = self.controller, self.world.scenario, self.world.workload
         controller.collect()
+        labels = {str(node): label for node, label in self.world.network.labels.items()}
         return {
             "format": FORMAT,
             "scenario": scenario.name,
@@ -173,6 +174,7 @@ class Session:
             "sees": self._sees(),
             "seed": scenario.seed,
             "nodes": scenario.nodes,
+            **({"labels": labels} if labels else {}),
             "periods": controller.totals.periods,
             "warmup_periods": min(controller.clock.warmup, controller.totals.periods),
             "partial": self.state != "finished",

@@ -177,6 +177,7 @@ def test_bad_maps(world, text, keys, cause):
 
 def test_doubtful_readings_are_said(world):
     assert "first row ('u', 'v') is read as a link" in warned(world("u,v\n1,2\n2,3\n", 5))
+    assert "'Oslo', 'OSLO' are read as different" in warned(world("a,Oslo\nb,OSLO\n", 4))
     assert "read as Latin-1: if 'Zürich'" in warned(world("Zürich,Oslo\n".encode("latin-1"), 2))
 
 

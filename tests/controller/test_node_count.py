@@ -1,8 +1,12 @@
 import pytest
 
 import edgenode
+from controller.dashboard.node_panel import node_table
 from controller.scenario.files import from_table, load_scenario, to_table
 from controller.topologies import mesh, tree
+from controller.world import build_world
+from edgenode.experiments.reporting.single_run import page_of_run
+from edgenode.session.session import Session
 from protocol.errors import InputError
 from tests.support import run_inline
 
@@ -50,3 +54,20 @@ def test_a_saved_run_repeats_with_the_nodes_that_it_had(trace, tmp_path):
     first = run_inline("mec", trace=trace, policy="lru", out=tmp_path / "run")
     assert first["nodes"] == 7
     assert edgenode.run(tmp_path / "run", engine="inline")["digest"] == first["digest"]
+
+
+def test_names_reach_the_summary_the_dashboard_and_the_report(trace, tmp_path):
+    session = Session(load_scenario("mec", {"trace.source": trace, "policy.name": "lru"}))
+    assert node_table(session.snapshot().nodes, 80, 20)[3].plain.split()[:2] == ["e2", "3"]
+    assert run_inline("mec", trace=trace, policy="lru", out=tmp_path / "run")["labels"]["3"] == "e2"
+    assert page_of_run(tmp_path / "run").appendix[0].rows[2][0] == "3 e2"
+    assert "labels" not in run_inline("mec", policy="lru", periods=2).summary
+
+
+def test_a_capacity_may_be_a_share_of_the_distinct_bytes(write):
+    path = str(write("time,item,size\n0,a,100\n1,a,100\n2,b,300\n9000,c,600\n"))
+    keys = {"trace.source": path, "nodes": 2, "capacity": "29%", "capacities.2": "50 %"}
+    built = build_world(load_scenario("mec", keys))
+    assert built.capacities.tolist() == [290, 500]
+    assert "`cdn` scenario" in "".join(built.warnings())
+    assert build_world(load_scenario("mec", {**keys, "trace.stop": 1})).capacities.tolist() == [116, 200]

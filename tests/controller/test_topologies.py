@@ -4,7 +4,6 @@ import math
 import networkx
 import pytest
 
-from controller.rate_series import read_rate_series
 from controller.scenario.files import from_table
 from controller.world import build_world
 from protocol.errors import InputError
@@ -12,7 +11,6 @@ from tests.support import run_inline, small
 
 EDGES = "source,target,rate\nZürich,New York,2.5\nNew York,Zürich,4\nOslo,Zürich,\norigin,Oslo,500kbit/s\n"
 RATES = {(0, 1): 1, (0, 2): 0.5, (0, 3): 1, (3, 1): 2.5, (1, 3): 4, (2, 3): 5, (3, 2): 5}
-SERIES = "period,source,target,rate\n5,1,2,2.5\n0,origin,3,10 Mbit/s\n5,,,7\n9,1,2,3\n9,2,1,4\n"
 
 
 def world(nodes, seed=1, **topology):
@@ -90,44 +88,3 @@ def test_a_graph_numbered_from_zero(tmp_path):
 def test_bad_graph_files(write, text, cause):
     with pytest.raises(InputError, match=cause):
         from_file(write(text))
-
-
-@pytest.mark.parametrize("text", [SERIES, "Rates\r\n" + SERIES.replace(",", ";").replace(".", ",")])
-def test_a_rate_series_becomes_events(write, text):
-    events = read_rate_series(str(write(text)))
-    assert [(event.period, event.link, event.rate, event.one_way) for event in events] == [
-        (0, [0, 3], "10Mbit/s", None),
-        (5, None, 7, None),
-        (5, [1, 2], 2.5, None),
-        (9, [1, 2], 3, True),
-        (9, [2, 1], 4, True),
-    ]
-
-
-def test_a_series_runs_as_its_events_do(write):
-    path = write("period,from,to,rate,one_way\n10,1,2,50,true\n20,0,1,0.5\n")
-    events = [
-        {"period": 10, "action": "rate", "link": [1, 2], "rate": 50, "one_way": True},
-        {"period": 20, "action": "rate", "link": [0, 1], "rate": 0.5},
-    ]
-    scenarios = (small(topology={"rate_series": str(path)}), small(events=events), small())
-    by_series, by_events, plain = (run_inline(scenario, policy="lru")["digest"] for scenario in scenarios)
-    assert by_series == by_events != plain
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("1,2,3,4\n", "needs a header"),
-        ("period,rate\n", "has no rates"),
-        ("period,link,rate\n1,1-2,5\n", "line 1: name a link"),
-        ("period,rate\n1.5,5\n", "line 2: the period '1.5' is not a whole"),
-        ("period,rate\n1,0\n", "line 2: rate: must be above 0"),
-        ('period,rate\n1,"1,500"\n', "thousands separator"),
-        ("period,rate\n1,5\n1,6\n", "line 3: line 2 gives this link another rate"),
-        ("period,source,target,rate\n1,2,,5\n", "line 2: the target is missing"),
-    ],
-)
-def test_bad_series(write, text, cause):
-    with pytest.raises(InputError, match=cause):
-        read_rate_series(str(write(text)))

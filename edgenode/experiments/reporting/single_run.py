@@ -73,8 +73,13 @@ def _by_node(result: Result) -> Table:
     for index, requests in enumerate(result.by_node["requests"].astype(np.int64).tolist()):
         counters = {name: column[index : index + 1] for name, column in result.by_node.items()}
         values = [_number(METRICS[name].value(counters), name) if requests else "" for name in _BY_NODE]
-        rows.append([str(index + 1), f"{requests:,}", *values])
+        rows.append([_node_name(result, index + 1), f"{requests:,}", *values])
     return Table("Nodes", ["Node", "Requests", *(METRICS[name].label for name in _BY_NODE)], rows, 0)
+
+
+def _node_name(result: Result, node: int) -> str:
+    label = dict(result.summary.get("labels", {})).get(str(node))
+    return f"{node} {label}" if label else str(node)
 
 
 def _number(value: float, name: str) -> str:
