@@ -77,7 +77,11 @@ class RateSeries:
             edges = np.arange(math.ceil(self._starts[-1] / step) + 1) * step
         else:
             edges = np.unique(self._starts)
-        rates = np.diff(packets.bytes_until(edges)) / np.diff(edges) / self._units.bytes_per_size
+        rates = (
+            np.diff(packets.bytes_until(np.asarray(edges, np.float64)))
+            / np.diff(edges)
+            / self._units.bytes_per_size
+        )
         changes = np.flatnonzero(~np.isclose(rates, np.append(-1, rates[:-1]), rtol=1e-9, atol=0))
         pairs = zip(edges[changes].tolist(), rates[changes].tolist(), strict=True)
         return [Row(at, None, rate, None, False) for at, rate in pairs]

@@ -135,7 +135,7 @@ def _table(file: TextFile, layout: Layout, names: Names) -> Table:
             else None
         )
         if table.by_time and _ZERO.fullmatch(record.cells.get("rate", "")):
-            rate = 0
+            rate: float | str | None = 0
         else:
             rate = quantity_in(record, layout, "rate") if record.cells.get("rate") or rtt is None else None
         row = Row(at, link, rate, rtt, _is_one_way(record, link))

@@ -31,6 +31,10 @@ def _what_ran(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("workload", wording.workload(trace["name"], trace["synthetic"])),
         ("policy", f"{summary['policy']}, sees {sees} ({_SEES[sees]})"),
     ]  # fmt: skip
+    if names := [f"{node} {label[:24]}" for node, label in summary.get("labels", {}).items()]:
+        rows.insert(
+            1, ("nodes", ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if names[8:] else ""))
+        )
     if others := summary["node_policies"]:
         nodes_of = {name: [int(node) for node in others if others[node] == name] for name in others.values()}
         rows += [("", f"{name} at {wording.id_ranges(nodes)}") for name, nodes in nodes_of.items()]

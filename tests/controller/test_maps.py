@@ -9,7 +9,6 @@ import pytest
 
 from controller.link_columns import rate_unit, time_unit
 from controller.scenario.files import from_table
-from controller.topologies import file
 from controller.topologies._link_speeds import speed_in
 from controller.world import build_world
 from protocol.errors import InputError
@@ -25,8 +24,8 @@ def world(write):
         if sites:
             rows = "".join(f"{3600 * row},a,{site}\n" for row, site in enumerate(sites))
             table = {"nodes": nodes, "trace": {"source": str(write(f"time,item,node\n{rows}", "trace.csv"))}}
-        settings = file.Settings(kind="file", path=str(write(text, "map")), **topology)
-        return build_world(from_table(table).model_copy(update={"topology": settings}))
+        topology |= {"kind": "file", "path": str(write(text, "map"))}
+        return build_world(from_table({**table, "topology": topology, "delivery": {"kind": "timed"}}))
 
     return build
 

@@ -14,10 +14,9 @@ ZIPF = {"workload": {"kind": "zipf", "moving": 0.2}, "periods": 20}
 
 
 def world(nodes, table=ZIPF, **topology):
-    scenario = from_table({**table, "nodes": nodes})
-    kind = topology.setdefault("kind", "mesh")
-    settings = __import__(f"controller.topologies.{kind}", fromlist=["Settings"]).Settings(**topology)
-    return build_world(scenario.model_copy(update={"topology": settings}))
+    return build_world(
+        from_table({**table, "nodes": nodes, "topology": topology, "delivery": {"kind": "timed"}})
+    )
 
 
 def test_round_trips_come_from_the_kind_and_from_single_links():
