@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from controller.traces.frames import TraceSource
 from edgenode.api.run import ScenarioSource, resolve
 from edgenode.engines.inline import make_nodes, play_period
 from edgenode.policies.base import Policy
@@ -81,7 +82,7 @@ class CachingEnv(ParallelEnv):  # type: ignore[misc]
         scenario: ScenarioSource = "mec",
         *,
         sees: Literal["hits", "requests"] = "hits",
-        trace: str | None = None,
+        trace: TraceSource | None = None,
         nodes: int | None = None,
         capacity: float | str | None = None,
         periods: int | None = None,

@@ -13,6 +13,7 @@ from controller.dashboard.display import open_display
 from controller.results import Result, claim_folder
 from controller.scenario.files import from_table, load_scenario
 from controller.scenario.model import Scenario
+from controller.traces.frames import TraceSource, as_source
 from edgenode.engines.registry import engine_for, engine_named
 from edgenode.offline.recording import recording
 from edgenode.policies.base import Policy
@@ -26,7 +27,7 @@ ScenarioSource = str | Path | Mapping[str, Any]
 def run(
     scenario: ScenarioSource = "mec",
     *,
-    trace: str | Path | None = None,
+    trace: TraceSource | None = None,
     policy: str | type[Policy] | None = None,
     nodes: int | None = None,
     capacity: float | str | None = None,
@@ -74,6 +75,8 @@ def resolve(
     keys = {"trace": "trace.source", "policy": "policy.name"}
     overrides = dict(assignments or {})
     overrides.update({keys.get(name, name): value for name, value in options.items() if value is not None})
+    if "trace.source" in overrides:
+        overrides["trace.source"] = as_source(overrides["trace.source"])
     overrides = {key: _plain(value) for key, value in overrides.items()}
     if isinstance(scenario, Mapping):
         return from_table(scenario, overrides)
