@@ -39,6 +39,8 @@ class TraceSettings(Section):
     start: Annotated[int, Field(ge=0)] = 0
     stop: Annotated[int, Field(ge=1)] | None = None
     weighted: bool = True
+    # MovieLens users whose age field is 18 to this count double. In 1M the field 25 stands for 25 to 34.
+    priority_max_age: Annotated[int, Field(ge=18, le=999)] = 25
     assign: Literal["auto", "node", "zip", "hash", "request"] = "auto"
 
     @field_validator("source")

@@ -22,8 +22,8 @@ class Profiles:
     ages: Ints
     female: Bools
 
-    def class_weights(self) -> Floats:
-        return np.where((self.ages >= 18) & (self.ages <= 25), 2.0, 1.0)
+    def class_weights(self, max_age: int) -> Floats:
+        return np.where((self.ages >= 18) & (self.ages <= max_age), 2.0, 1.0)
 
     def contexts(self) -> Ints:
         """0 to 13: twice the age band, plus one for a woman."""

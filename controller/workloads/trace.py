@@ -105,7 +105,7 @@ class Replay:
         if self.settings.weighted:
             weights = trace.item_weights[items]
             if profiles is not None:
-                weights *= profiles.class_weights()[users]
+                weights *= profiles.class_weights(self.settings.priority_max_age)[users]
             if trace.weights is not None:
                 weights *= trace.weights[rows]
         contexts = None if profiles is None else profiles.contexts()[users]

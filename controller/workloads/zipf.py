@@ -34,6 +34,7 @@ class Settings(WorkloadSettings):
     size_spread: Annotated[float, Field(ge=0, le=5)] | None = None  # by default 1
     # The chance of rank r goes as (r + plateau) ** -exponent. Of several exponents, each ranking draws one.
     exponent: Annotated[list[Annotated[float, Field(ge=0, le=20)]], Field(min_length=1)] = [0.8]  # noqa: RUF012
+    exponents_in_turn: bool = False  # the rankings take them in order, and draw none
     plateau: Annotated[float, Field(ge=0, le=1e9)] = 0
     ranking: Literal["shared", "node", "group", "user"] = "shared"  # who has a ranking of their own
     groups: Count = 2  # for ranking = "group"
@@ -110,6 +111,8 @@ class _Audience:
         self.tastes = (rng.permutation(ids) if settings.ranking == "group" else ids) % taste_count
         self.rankings = rng.permuted(np.tile(np.arange(settings.items), (taste_count, 1)), axis=1)
         self.laws = rng.integers(len(settings.exponent), size=taste_count)
+        if settings.exponents_in_turn:
+            self.laws = np.arange(taste_count) % len(settings.exponent)
         weights = (np.arange(1, settings.items + 1) + settings.plateau) ** -np.c_[settings.exponent]
         self.shares = weights / weights.sum(axis=1, keepdims=True)  # [law, rank]
         self.users_of_sender = np.bincount(ids % self.senders)

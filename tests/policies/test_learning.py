@@ -21,7 +21,7 @@ SETTINGS = {
 }
 MAMAB = ("distributed", "agent", "user", "edge", "distributed-growing", "edge-growing")
 LEARNERS = [
-    *(("mec", policy, {}) for policy in ("marl", "sarl", "split-hits")),
+    *(("mec", policy, {}) for policy in ("marl", "sarl", "split-hits", "gossip-bandit")),
     *(("d2d", policy, {"policy.exponent": 1.2}) for policy in ("il", "jal")),
     ("d2d", "periodic-greedy", {}),
     *(("smallcell", f"mamab-{name}", {}) for name in MAMAB),

@@ -25,6 +25,11 @@ def test_zip_codes_weights_catalogue_and_empty_hours(write):
     assert workload.item_weights.tolist() == [4, 5, 4, 4, 3]
 
 
+def test_the_age_code_25_can_be_left_out_of_the_priority_class(write):
+    write(USERS, "users.dat")
+    assert replayed(write(RATINGS, "ratings.dat"), priority_max_age=24).weights == [6, 5, 3, 3]
+
+
 def test_folder_archive_and_100k_forms_agree(write):
     write(USERS, "a/ml-1m/users.dat")
     ratings = write(RATINGS, "a/ml-1m/ratings.dat")

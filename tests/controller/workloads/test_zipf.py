@@ -18,6 +18,13 @@ def columns(workload, *names):
     return [np.array(getattr(requests, name)) for name in names]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_exponents_in_turn_give_each_node_its_own(seed):
+    workload = zipf(seed=seed, ranking="node", exponent=[0, 20], exponents_in_turn=True)
+    nodes, items = columns(workload, "nodes", "items")
+    assert [len(set(items[nodes == node])) for node in (1, 2, 3)] == [20, 1, 20]
+
+
 def fits(counts, expected):
     """Pearson's statistic lies within five standard deviations of its mean."""
     cells = expected.size
