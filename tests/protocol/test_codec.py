@@ -51,7 +51,18 @@ LAYOUTS = {
 }
 SCALARS = {int: LONGS, float: st.floats(1e-30, 1e30), bool: st.booleans(), str: st.text(max_size=9)}
 REPAIRS = {
-    Setup: lambda setup: setup._replace(node=1, nodes=4, seed=abs(setup.seed), neighbours=np.arange(2, 5)),
+    Setup: lambda setup: setup._replace(
+        node=1,
+        nodes=4,
+        seed=abs(setup.seed),
+        neighbours=np.arange(2, 5),
+        parents=None if setup.parents is None else np.array([4, 4, 4, 0]),
+    ),
+    Work: lambda work: work._replace(times=None) if work.requests is None else work,
+    Report: lambda report: report._replace(
+        links=None if report.links is None else np.ones((2, 4)),
+        peer_hits=None if report.peer_hits is None else report.peer_hits[:2],
+    ),
     Tally: lambda tally: tally._replace(requests=6, local_hits=1, peer_hits=2, origin_fetches=3),
 }
 
@@ -235,8 +246,8 @@ def test_a_message_must_fit_the_scenario(message):
 
 
 def test_another_version_is_told_apart():
-    with pytest.raises(codec.VersionError, match="version 2, not 1"):
-        codec.decode(msgpack.packb([2, "anything"]))
+    with pytest.raises(codec.VersionError, match="version 3, not 2"):
+        codec.decode(msgpack.packb([3, "anything"]))
 
 
 def test_an_oversized_message_is_not_sent(monkeypatch):

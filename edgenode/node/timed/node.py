@@ -82,7 +82,8 @@ class TimedNode:
         ended, log, running = self.account, self._log, self.neighbours.running
         held = self.store.held
         ended.ended, ended.held = True, held if running else NO_INTS
-        lesson = log and log.observation(self.policy, held, () if self._prefetches else self.store.reserved)
+        awaiting_a_miss = () if self._prefetches else self.store.reserved
+        lesson = None if log is None else log.observation(self.policy, held, awaiting_a_miss)
         self._log, self._latest_order = None, -1
         if last:
             ended.ended = False  # other nodes' last requests may still make this one fetch
