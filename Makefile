@@ -2,14 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: compile demo test lint bench
 
 demo: $(VENV)/.product
 	@if $(BIN)/edgenode data fetch ml-1m >/dev/null; then $(BIN)/edgenode run --trace ml-1m; \
 	else echo "Running on the synthetic trace instead." >&2; $(BIN)/edgenode run; fi
 
 # Three workers on two cores: some tests wait for a fault to be noticed.
-test: $(VENV)/.test
+test: $(VENV)/.test compile
 	$(BIN)/python -m pytest -n 3 --dist worksteal --durations 10
 
 lint: $(VENV)/.lint
@@ -18,14 +18,21 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.product
+bench: compile
 	$(BIN)/python -m benchmarks $(ONLY)
+
+compile: $(VENV)/.compile
+	$(BIN)/python compile.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.product: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.compile: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[compile]"
 	touch $@
 
 $(VENV)/.test: pyproject.toml | $(BIN)/python

@@ -15,7 +15,7 @@ class Ranked:
         self.priorities[item] = priority
         heapq.heappush(self._heap, (priority, item))
         if len(self._heap) > 4 * len(self.priorities) + 64:
-            self._heap = sorted((priority, item) for item, priority in self.priorities.items())
+            self._heap = sorted([(rank, each) for each, rank in self.priorities.items()])
 
     def lowest(self) -> int:
         heap = self._heap

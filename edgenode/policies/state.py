@@ -4,8 +4,11 @@ Saved data never names a class to build: helper objects are refilled in place, s
 them in `start`.
 """
 
+import contextlib
+import functools
 from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Sequence
+from types import GetSetDescriptorType
 from typing import Any
 
 import numpy as np
@@ -24,6 +27,8 @@ def capture(value: Any, skip: Sequence[object] = ()) -> Any:
         return value if -(2**63) <= value < 2**63 else ["int", hex(value)]
     if callable(value) or any(value is skipped for skipped in skip):
         return ["keep"]
+    if kind.__name__ == "_memoryviewslice":  # an array, as a compiled class holds it
+        value = np.asarray(value)
     if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
         tag = "array" if isinstance(value, np.ndarray) else "scalar"
         return [tag, value.dtype.str, list(value.shape), value.tobytes()]
@@ -36,8 +41,8 @@ def capture(value: Any, skip: Sequence[object] = ()) -> Any:
     if isinstance(value, list | tuple | set | frozenset):
         tag = kind.__name__ if kind.__name__ in _COLLECTIONS else "record"
         return [tag, [capture(entry, skip) for entry in value]]
-    if hasattr(value, "__dict__"):
-        return ["object", [[name, capture(entry, skip)] for name, entry in vars(value).items()]]
+    if _is_object(value):
+        return ["object", [[name, capture(entry, skip)] for name, entry in attributes(value).items()]]
     raise TypeError(f"cannot checkpoint a {kind.__name__}: override `state` and `restore`")
 
 
@@ -59,9 +64,13 @@ def reinstate(current: Any, saved: Any) -> Any:
         return generator
     if tag in _MAPPINGS or tag == "defaultdict":
         return _reinstate_mapping(current, tag, body[0])
-    if tag == "object" and hasattr(current, "__dict__"):
+    if tag == "object" and _is_object(current):
+        fields, present = _compiled_fields(type(current)), attributes(current)
         for name, entry in body[0]:
-            vars(current)[name] = reinstate(vars(current).get(name), entry)
+            if name in fields:
+                fields[name].__set__(current, reinstate(present.get(name), entry))
+            else:
+                vars(current)[name] = reinstate(present.get(name), entry)
         return current
     if tag in _COLLECTIONS or tag == "deque" or (tag == "record" and hasattr(current, "_make")):
         twins = current if isinstance(current, list | tuple) else ()
@@ -72,6 +81,27 @@ def reinstate(current: Any, saved: Any) -> Any:
     raise TypeError(
         f"cannot restore a saved {tag} that `start` does not make: override `state` and `restore`"
     )
+
+
+def attributes(value: Any) -> dict[str, Any]:
+    """Like `vars`, with the fields of a compiled class."""
+    found = {}
+    for name, field in _compiled_fields(type(value)).items():
+        with contextlib.suppress(AttributeError):  # an array that was never set
+            found[name] = field.__get__(value)
+    return found | getattr(value, "__dict__", {})
+
+
+def _is_object(value: Any) -> bool:
+    return hasattr(value, "__dict__") or bool(_compiled_fields(type(value)))
+
+
+@functools.cache
+def _compiled_fields(kind: type) -> dict[str, Any]:
+    """Those declared `cdef public`. A property looks the same, so a class that is saved must have none."""
+    ours = [base for base in reversed(kind.__mro__) if base.__module__.startswith("edgenode.")]
+    members = {name: member for base in ours for name, member in vars(base).items() if name[:2] != "__"}
+    return {name: member for name, member in members.items() if isinstance(member, GetSetDescriptorType)}
 
 
 def _reinstate_mapping(current: Any, tag: str, pairs: list[Any]) -> Any:
