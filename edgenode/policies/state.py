@@ -65,7 +65,7 @@ def reinstate(current: Any, saved: Any) -> Any:
     if tag in _MAPPINGS or tag == "defaultdict":
         return _reinstate_mapping(current, tag, body[0])
     if tag == "object" and _is_object(current):
-        fields, present = _compiled_fields(type(current)), attributes(current)
+        fields, present = _compiled_fields(current.__class__), attributes(current)
         for name, entry in body[0]:
             if name in fields:
                 fields[name].__set__(current, reinstate(present.get(name), entry))
@@ -86,18 +86,18 @@ def reinstate(current: Any, saved: Any) -> Any:
 def attributes(value: Any) -> dict[str, Any]:
     """Like `vars`, with the fields of a compiled class."""
     found = {}
-    for name, field in _compiled_fields(type(value)).items():
+    for name, field in _compiled_fields(value.__class__).items():
         with contextlib.suppress(AttributeError):  # an array that was never set
             found[name] = field.__get__(value)
     return found | getattr(value, "__dict__", {})
 
 
 def _is_object(value: Any) -> bool:
-    return hasattr(value, "__dict__") or bool(_compiled_fields(type(value)))
+    return hasattr(value, "__dict__") or bool(_compiled_fields(value.__class__))
 
 
 @functools.cache
-def _compiled_fields(kind: type) -> dict[str, Any]:
+def _compiled_fields(kind: Any) -> dict[str, Any]:
     """Those declared `cdef public`. A property looks the same, so a class that is saved must have none."""
     ours = [base for base in reversed(kind.__mro__) if base.__module__.startswith("edgenode.")]
     members = {name: member for base in ours for name, member in vars(base).items() if name[:2] != "__"}
