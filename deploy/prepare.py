@@ -2,15 +2,22 @@
 
 Docker makes volumes and missing folders as root, so the other containers could not write to them. This hands
 them over, gives up root, and makes the cluster key. It never changes the owner of anything that a user made.
+Then it stays, since `up --exit-code-from controller` stops at the first container that exits.
 """
 
 import os
 import re
+import signal
+import subprocess
 import sys
 from pathlib import Path
 
+READY = Path("/state/ready")  # the health check looks for it
+
 
 def main() -> None:
+    READY.unlink(missing_ok=True)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # a container's first process has no default
     ids = re.fullmatch(r"([0-9]+):([0-9]+)", os.environ["EDGENODE_USER"])
     if ids is None:
         sys.exit("EDGENODE_USER must be two numbers, as in EDGENODE_USER=$(id -u):$(id -g)")
@@ -19,6 +26,7 @@ def main() -> None:
         Path(os.environ[name])
         for name in ("EDGENODE_KEY", "EDGENODE_RESULTS", "EDGENODE_DATA", "XDG_CACHE_HOME")
     )
+    volumes = (key.parent, downloads, Path("/state"))
 
     # This file is mounted from the checkout, so its owner is the person who should have these folders.
     checkout = Path(__file__).stat()
@@ -26,7 +34,7 @@ def main() -> None:
         if folder.stat().st_uid == 0 and not any(folder.iterdir()):
             hand_over(folder, checkout.st_uid, checkout.st_gid)
     runs.mkdir(exist_ok=True)
-    for path in (runs, key.parent, *key.parent.iterdir(), downloads, *downloads.rglob("*")):
+    for path in (runs, *volumes, *(path for volume in volumes for path in volume.rglob("*"))):
         hand_over(path, user, group)
 
     if user != 0:
@@ -36,7 +44,10 @@ def main() -> None:
     for folder, access, what in ((runs, os.W_OK, "write to the results"), (data, os.R_OK, "read the data")):
         if not os.access(folder, access | os.X_OK):
             sys.exit(f"user {user} cannot {what} folder: set EDGENODE_USER=$(id -u):$(id -g)")
-    os.execvp("edgenode", ["edgenode", "keygen", "--if-missing", str(key)])
+    if status := subprocess.run(["edgenode", "keygen", "--if-missing", key]).returncode:
+        sys.exit(status)
+    READY.touch()
+    signal.pause()
 
 
 def hand_over(path: Path, user: int, group: int) -> None:

@@ -11,6 +11,7 @@ EVERY_INTERFACE = "0.0.0.0"
 CONTROLLER_PORT = 5570
 DEFAULT_CONTROLLER = f"tcp://{LOOPBACK}:{CONTROLLER_PORT}"
 _ADDRESS = re.compile(r"(?:tcp://)?(\*|\w[\w.-]{0,252})(?::(\*|\d{1,5}))?", re.ASCII)
+_NUMERIC = re.compile(r"(\d{1,3}\.){3}\d{1,3}")
 
 
 class Address(NamedTuple):
@@ -22,7 +23,7 @@ class Address(NamedTuple):
 
     def resolved(self) -> "Address":
         """With an IPv4 number for its host. Raises OSError if the name is unknown."""
-        if re.fullmatch(r"(\d{1,3}\.){3}\d{1,3}", self.host):
+        if _NUMERIC.fullmatch(self.host):
             return self._replace(host=socket.inet_ntoa(socket.inet_aton(self.host)))
         try:
             return self._replace(host=socket.gethostbyname(self.host))
@@ -33,6 +34,19 @@ class Address(NamedTuple):
     def loopback(self) -> bool:
         """Of a resolved address."""
         return self.host.startswith("127.")
+
+    @property
+    def own_name(self) -> bool:
+        """Whether the host is this machine's name, which Debian and Ubuntu resolve to 127.0.1.1.
+
+        Other machines resolve it to an address on their network, so whoever writes it means that one too.
+        """
+        if _NUMERIC.fullmatch(self.host) or "localhost" in self.host.lower():
+            return False
+        try:
+            return self.resolved().loopback
+        except OSError:
+            return False
 
 
 def parse_address(text: str, option: str, default_port: int = 0) -> Address:

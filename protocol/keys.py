@@ -9,7 +9,7 @@ from typing import NamedTuple
 import zmq
 from zmq.utils import z85
 
-from protocol.addresses import Address
+from protocol.addresses import EVERY_INTERFACE, Address
 from protocol.errors import InputError
 
 FORMAT = 1
@@ -24,8 +24,19 @@ class Security(NamedTuple):
     def of(cls, key: Path | None, insecure: bool) -> "Security":
         return cls(None if key is None else read_key(key), insecure)
 
+    @property
+    def leaves_loopback(self) -> bool:
+        return bool(self.secret or self.insecure)
+
+    def listening_host(self, address: Address) -> str:
+        """The IPv4 number to bind for `address`. Raises OSError if its name is unknown."""
+        if self.leaves_loopback and address.own_name:
+            return EVERY_INTERFACE
+        self.check(resolved := address.resolved())
+        return resolved.host
+
     def check(self, resolved: Address) -> None:
-        if not (resolved.loopback or self.secret or self.insecure):
+        if not (resolved.loopback or self.leaves_loopback):
             raise InputError(
                 f"{resolved} is not a loopback address: give --key FILE (from `edgenode keygen FILE`),"
                 " or --insecure to let anyone on the network read, join and change the run"

@@ -1,18 +1,20 @@
 """ZeroMQ sockets with the options, the encryption and the event streams that every link needs."""
 
 import contextlib
+import errno
 import itertools
 import os
 import struct
 import sys
+import threading
 from collections.abc import Iterator
-from typing import Any
 
 import zmq
+from zmq.utils import z85
 
 from protocol import codec
 from protocol.addresses import Address
-from protocol.errors import InputError
+from protocol.errors import InputError, RunError
 from protocol.keys import Security
 
 Socket = zmq.Socket[bytes]
@@ -52,7 +54,7 @@ class Sockets:
         }
         self._open: list[Socket] = []
         self._serials = itertools.count()
-        self._authenticator: Any = None
+        self._authenticating = False
 
     def server(self, kind: int) -> Socket:
         """A socket to `bind`. With a key it admits only those who hold the same one."""
@@ -73,13 +75,14 @@ class Sockets:
     def bind(self, socket: Socket, address: Address) -> Address:
         """Returns the address with the port that it got."""
         try:
-            resolved = address.resolved()
-            self.security.check(resolved)
-            socket.bind(f"tcp://{resolved.host}:{resolved.port or '*'}")
+            host = self.security.listening_host(address)
+            socket.bind(f"tcp://{host}:{address.port or '*'}")
         except (OSError, zmq.ZMQError) as error:
             reason = os.strerror(error.errno) if isinstance(error, zmq.ZMQError) and error.errno else error
-            raise InputError(f"cannot listen at {address}: {reason}; choose another with --bind") from None
-        return resolved._replace(port=int(socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2]))
+            # A busy port, or an address or name that the machine does not have yet, may be there next time.
+            kind = InputError if error.errno == errno.EACCES else RunError
+            raise kind(f"cannot listen at {address}: {reason}; choose another with --bind") from None
+        return Address(host, int(socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2]))
 
     def monitor(self, socket: Socket, events: int) -> Socket:
         """Call before the socket binds or connects, and read the result with `events_of`."""
@@ -100,8 +103,6 @@ class Sockets:
             socket.monitor(None, 0)  # an event for a closed reader would block for ever
         for socket in self._open:
             socket.close()
-        if self._authenticator is not None:
-            self._authenticator.stop()
         self.context.term()
 
     def _make(self, kind: int) -> Socket:
@@ -113,20 +114,25 @@ class Sockets:
 
     def _authenticate(self, public: bytes) -> None:
         """Without an authenticator, CURVE admits any client that knows the server's public key."""
-        if self._authenticator is None:
-            from zmq.auth.thread import ThreadAuthenticator
+        if not self._authenticating:
+            self._authenticating = True
+            handler = self.context.socket(zmq.REP)
+            handler.linger = 0
+            handler.bind("inproc://zeromq.zap.01")
+            key = z85.decode(public)
+            threading.Thread(target=_admit_only, args=(key, handler), name="keys", daemon=True).start()
 
-            self._authenticator = ThreadAuthenticator(self.context)
-            self._authenticator.configure_curve_callback("*", _OnlyKey(public))
-            self._authenticator.start()
 
+def _admit_only(key: bytes, handler: Socket) -> None:
+    """Answers ZAP requests (ZeroMQ RFC 27) until the context ends.
 
-class _OnlyKey:
-    def __init__(self, public: bytes) -> None:
-        self._public = public
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        return key == self._public
+    pyzmq's own authenticator starts the default event loop, which on Windows cannot watch a socket.
+    """
+    with handler, contextlib.suppress(zmq.ContextTerminated):
+        while True:
+            version, serial, _domain, _address, _identity, *proof = handler.recv_multipart()
+            status = b"200" if proof == [b"CURVE", key] else b"400"
+            handler.send_multipart([version, serial, status, b"", b"", b""])
 
 
 def readable(socket: Socket) -> bool:

@@ -90,6 +90,9 @@ def _tls_context(files: dict[str, str]) -> ssl.SSLContext:
     loading = paths.get("ca")
     try:
         context = ssl.create_default_context(cafile=paths.get("ca"))
+        if "ca" in paths:
+            # Python 3.13 turns this on, and it refuses the authority that `openssl req -x509` makes.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if "cert" in paths:
             loading = " with ".join(paths[name] for name in ("cert", "key") if name in paths)
             # With no password given, OpenSSL would ask for one on the terminal.

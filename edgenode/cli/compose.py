@@ -13,9 +13,10 @@ _TEMPLATE = """\
 #
 #   docker compose up
 #   EDGENODE_TRACE=ml-1m EDGENODE_POLICY=lru docker compose up
+#   docker compose up --exit-code-from controller
 #
 # The controller prints its summary and exits. The nodes and the broker stay for another run, until Ctrl-C.
-# docs/guides/clusters.md lists the variables.
+# The third form stops them with it. docs/guides/clusters.md lists the variables.
 
 x-edgenode: &edgenode
   # No `image`: a name shared by the services would be looked up in a public registry first.
@@ -39,15 +40,26 @@ x-health: &health
   timeout: 5s
   retries: 12
 
+# A shell script, whose one argument is the node's id. A policy with a colon is the user's own.
+x-start: &start >-
+  case "$$POLICY" in *:*) set -- "$$1" --plugin "$$POLICY";; esac;
+  exec edgenode start --bind tcp://0.0.0.0:5571 --state-dir /state
+  $${PLUGIN:+--plugin "$$PLUGIN"} --id "$$@"
+
 x-node: &node
   <<: *edgenode
+  working_dir: /data
   environment:
     EDGENODE_KEY: /keys/cluster.key
     EDGENODE_CONTROLLER: tcp://controller:5570
+    POLICY: ${EDGENODE_POLICY:-}
+    PLUGIN: ${EDGENODE_PLUGIN:-}
   volumes:
     - keys:/keys:ro
+    - state:/state
+    - ${EDGENODE_DATA:-./data}:/data:ro
   depends_on:
-    prepare: {condition: service_completed_successfully}
+    prepare: {condition: service_healthy}
   healthcheck:
     <<: *health
     test: [CMD, python, -S, -c, "import socket; socket.create_connection(('127.0.0.1', 5571))"]
@@ -58,6 +70,7 @@ services:
   prepare:
     <<: *edgenode
     user: "0:0"
+    init: false  # without CAP_KILL, an init could not pass a signal on to another user's process
     cap_add: [CHOWN, DAC_OVERRIDE, SETGID, SETUID]
     network_mode: none
     command: [python, /prepare.py]
@@ -67,9 +80,15 @@ services:
     volumes:
       - ./deploy/prepare.py:/prepare.py:ro
       - keys:/keys
+      - state:/state
       - downloads:/downloads
       - ${EDGENODE_RESULTS:-./results}:/results
       - ${EDGENODE_DATA:-./data}:/data
+    healthcheck:
+      test: [CMD, test, -e, /state/ready]
+      interval: 2s
+      timeout: 5s
+      retries: 60
 
   broker:
     image: eclipse-mosquitto:2.0
@@ -90,15 +109,19 @@ services:
       - -fc
       - >-
         exec edgenode controller "$$SCENARIO" --nodes @NODES@ --bind tcp://0.0.0.0:5570
-        $${TRACE:+--trace "$$TRACE"} $${POLICY:+--policy "$$POLICY"} $$OPTIONS
+        $${TRACE:+--trace "$$TRACE"} $${POLICY:+--policy "$$POLICY"} $${LIVE:+--live}
+        $${RESUME:+--resume "$$EDGENODE_RESULTS/$$(basename "$$RESUME")"} $$OPTIONS
     working_dir: /data
     environment:
       <<: *paths
+      EDGENODE_RESULTS_ON_HOST: ${EDGENODE_RESULTS:-./results}/compose
       EDGENODE_MQTT: mqtt://broker
       EDGENODE_MIRROR: ${EDGENODE_MIRROR:-}
       SCENARIO: ${EDGENODE_SCENARIO:-mec}
       TRACE: ${EDGENODE_TRACE:-}
       POLICY: ${EDGENODE_POLICY:-}
+      LIVE: ${EDGENODE_LIVE:-}
+      RESUME: ${EDGENODE_RESUME:-}
       OPTIONS: ${EDGENODE_OPTIONS:-}
     volumes:
       - keys:/keys:ro
@@ -111,19 +134,20 @@ services:
       <<: *health
       test: [CMD, python, -S, -c, "import socket; socket.create_connection(('127.0.0.1', 5570))"]
     depends_on:
-      prepare: {condition: service_completed_successfully}
+      prepare: {condition: service_healthy}
       broker: {condition: service_started}
 @DEPENDENCIES@
 @SERVICES@
 volumes:
   keys:
+  state:
   downloads:
 """
 _DEPENDENCY = "      node@ID@: {condition: service_started}\n"
 _SERVICE = """\
   node@ID@:
     <<: *node
-    command: [edgenode, start, --id, "@ID@", --bind, "tcp://0.0.0.0:5571"]
+    command: [sh, -fc, *start, node, "@ID@"]
 """
 
 

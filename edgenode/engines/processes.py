@@ -29,7 +29,7 @@ def drive(session: Session, usual_port: bool = False) -> None:
     with contextlib.closing(Listener(Security(), local=True)) as listener:
         address = None
         if usual_port:
-            with contextlib.suppress(InputError):
+            with contextlib.suppress(RunError):
                 address = listener.bind(Address(LOOPBACK, CONTROLLER_PORT))
         address = address or listener.bind(Address(LOOPBACK, 0))
         session.notice(f"`edgenode watch` and `link` take --controller {address}")

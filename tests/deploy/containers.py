@@ -15,7 +15,7 @@ from pathlib import Path
 
 import yaml
 
-from tests.controller.monitoring.support import program
+from tests.controller.monitoring.support import program, until
 
 ROOT = Path(__file__).parent.parent.parent
 _SYSTEM = ("/usr", "/bin", "/sbin", "/lib", "/lib64", sys.base_prefix, sys.prefix)
@@ -66,8 +66,8 @@ class Containers(contextlib.ExitStack):
             return
         for other, dependency in self.services[name].get("depends_on", {}).items():
             self.start(other)
-            if dependency["condition"] == "service_completed_successfully":
-                assert self.wait(other) == 0, self.log(other)
+            if dependency["condition"] == "service_healthy":
+                until(lambda other=other: self.healthy(other))
             else:
                 assert dependency["condition"] == "service_started"
         self._networks[name] = self._connect(name)

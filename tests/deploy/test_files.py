@@ -1,5 +1,6 @@
 import re
 import subprocess
+import sys
 import tomllib
 
 import pytest
@@ -22,7 +23,7 @@ def test_a_size_that_cannot_work_is_refused(nodes):
 
 
 @pytest.mark.skipif(not program("docker-compose"), reason="docker-compose is not installed")
-def test_compose_accepts_another_size_with_ports_on_loopback_and_one_brief_root(tmp_path):
+def test_compose_accepts_another_size_with_ports_on_loopback_and_no_root(tmp_path):
     (tmp_path / "deploy").symlink_to(ROOT / "deploy")
     (tmp_path / "docker-compose.yml").write_text(compose_file(12))
     services = resolved(tmp_path / "docker-compose.yml")["services"]
@@ -30,20 +31,35 @@ def test_compose_accepts_another_size_with_ports_on_loopback_and_one_brief_root(
     assert services.keys() == {"prepare", "broker", "controller", *nodes}
     assert services["controller"]["depends_on"].keys() == services.keys() - {"controller"}
     assert "--nodes 12 " in services["controller"]["command"][-1]
-    assert [services[name]["command"][3] for name in nodes] == [str(node) for node in range(1, 13)]
+    assert [services[name]["command"][-1] for name in nodes] == [str(node) for node in range(1, 13)]
     ports = [port for service in services.values() for port in service.get("ports", ())]
     assert sorted(ports) == ["127.0.0.1:1883:1883/tcp", "127.0.0.1:5570:5570/tcp"]
     assert {services[name]["user"] for name in ("controller", *nodes)} == {"1000:1000"}
-    assert [name for name, service in services.items() if "healthcheck" not in service] == ["prepare"]
+    assert all("healthcheck" in service for service in services.values())
 
 
 def test_the_build_context_is_what_the_wheel_needs_and_no_more():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
-    needed = {"pyproject.toml", "LICENSE", project["project"]["readme"]}
+    needed = {"pyproject.toml", "deploy/requirements.py", "LICENSE", project["project"]["readme"]}
     needed.update(project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"])
     rules = [line for line in (ROOT / ".dockerignore").read_text().splitlines() if line[0] != "#"]
     assert rules[0] == "*"
     assert {rule[1:] for rule in rules if rule[0] == "!"} == needed
+
+
+def test_the_image_installs_its_dependencies_before_it_sees_the_source():
+    def requirements(wanted):
+        line = [sys.executable, "deploy/requirements.py", wanted]
+        return subprocess.run(line, cwd=ROOT, capture_output=True, text=True)
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert requirements("").stdout.splitlines() == project["dependencies"]
+    assert "jax" in requirements("test").stdout and "edgenode" not in requirements("test").stdout
+    assert "hatchling" in requirements("--build").stdout
+    assert "no extra 'depe'" in requirements("depe").stderr
+    build, image = (ROOT / "deploy" / "Dockerfile").read_text().split("\nFROM ")[1:]
+    assert build.index("-r /build.txt") < build.index("COPY . ")
+    assert image.index("-r /requirements.txt") < image.index("COPY --from=build /wheel")
 
 
 @pytest.mark.skipif(not program("systemd-analyze"), reason="systemd is not installed")

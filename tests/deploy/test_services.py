@@ -50,6 +50,10 @@ def test_up_runs_to_a_summary_and_so_does_a_second_up_with_other_variables(up, c
             until(lambda name=name: cluster.healthy(name))
         watched = cluster.execute("node1", "edgenode", "watch", "--mqtt", "mqtt://broker")
         assert "finished: period 100/100" in watched.stderr
+        # `up --exit-code-from controller` needs the controller to be the first that exits.
+        assert [name for name, each in cluster.processes.items() if each.poll() is not None] == ["controller"]
+        cluster.processes["prepare"].terminate()
+        assert cluster.wait("prepare") == 0
     assert owner_and_mode(key) == (1000, 0o600)
     assert [path.stat().st_uid for path in (checkout / "results", checkout / "data")] == [PERSON, PERSON]
     (first,) = runs.iterdir()

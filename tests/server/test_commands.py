@@ -78,6 +78,14 @@ def test_nodes_start_first_and_stay_for_a_second_run(lab, key, dead_port):
         assert node.status() == 0
 
 
+def test_a_busy_port_is_no_bad_input_so_that_systemd_tries_again(lab):
+    address = lab.controller(small()).address
+    for arguments in (["controller"], ["start", "--id", 1, "--controller", address]):
+        process = lab.command(*arguments, "--bind", address)
+        assert process.status() == 1
+        assert "Address already in use" in process.log and "Traceback" not in process.log
+
+
 def test_the_controller_names_whom_it_gave_up_on(lab):
     run = lab.controller(small(nodes=5), wait=0.5)
     run.finish()

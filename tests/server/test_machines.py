@@ -42,8 +42,12 @@ class Machines:
             for device in ("lo", "eth0"):
                 ip("-n", name, "link", "set", device, "up")
 
-    def command(self, number, *arguments):
-        return self.lab.command(*arguments, prefix=["ip", "netns", "exec", self.names[number]])
+    def command(self, number, *arguments, hosts=None):
+        prefix = ["ip", "netns", "exec", self.names[number]]
+        if hosts:  # `netns exec` gives each command mounts of its own
+            (file := self.lab.folder / f"hosts-{secrets.token_hex(4)}").write_text(hosts + "\n")
+            prefix += ["sh", "-ec", 'mount --bind "$0" /etc/hosts; exec "$@"', file]
+        return self.lab.command(*arguments, prefix=prefix)
 
     def cluster(self, key, *options):
         start = ("start", "--controller", "tcp://10.0.0.1:5570", "--key", key, "--once")
@@ -82,6 +86,17 @@ def test_three_machines_with_a_key_give_the_inline_digest(machines, key):
     assert [process.status() for process in (controller, *nodes)] == [0, 0, 0, 0]
     summary = json.loads(controller.output)
     assert (summary["digest"], summary["outages"]) == (inline(100)["digest"], [])
+
+
+def test_a_machine_that_resolves_its_own_name_to_loopback_is_reached_by_the_others(machines, key):
+    def command(number, *arguments):
+        hosts = "127.0.1.1 alpha" if number == 1 else "10.0.0.1 alpha"
+        return machines.command(number, *arguments, "--key", key, hosts=hosts)
+
+    nodes = [command(number, "start", "--id", number, "--controller=alpha", "--once") for number in (1, 2, 3)]
+    controller = command(1, "controller", *SCENARIO, "--periods", 20, "--bind=alpha", "--wait=30", "--json")
+    assert [process.status() for process in (controller, *nodes)] == [0, 0, 0, 0]
+    assert json.loads(controller.output)["digest"] == inline(20)["digest"]
 
 
 def test_partitions_heal(machines, key):

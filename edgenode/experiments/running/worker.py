@@ -4,8 +4,11 @@ import dataclasses
 import json
 import os
 import sys
+import threading
 import traceback
+from collections.abc import Iterable
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 from controller.scenario.files import from_table
@@ -55,7 +58,10 @@ def fulfil(order: Order, policy: Found | None = None) -> JobFailure | None:
         Store(Path(order.folder)).save(order.key, pack(kept, order.scenario))
     except EdgenodeError as error:
         return JobFailure(str(error), isinstance(error, InputError))
-    except Exception as error:  # a user's policy may raise anything, and the other jobs must go on
+    except (
+        Exception,
+        SystemExit,
+    ) as error:  # a user's policy may raise anything, and the other jobs must go on
         frame = traceback.extract_tb(error.__traceback__)[-1]
         return JobFailure(
             f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
@@ -68,8 +74,19 @@ def serve() -> None:
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
     sys.stdout = sys.stderr
-    for line in sys.stdin:
-        print(json.dumps(fulfil(Order(*json.loads(line)))), file=answers, flush=True)
+    # A policy that reads its standard input must not take an order.
+    orders: SimpleQueue[str] = SimpleQueue()
+    threading.Thread(target=_listen, args=(os.fdopen(os.dup(0)), orders), daemon=True).start()
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    while True:
+        print(json.dumps(fulfil(Order(*json.loads(orders.get())))), file=answers, flush=True)
+
+
+def _listen(lines: Iterable[str], orders: SimpleQueue[str]) -> None:
+    """The input ends when the parent does, however it dies. Then nobody wants the job in hand."""
+    for line in lines:
+        orders.put(line)
+    os._exit(0)  # node processes end with this one, in the same way
 
 
 if __name__ == "__main__":

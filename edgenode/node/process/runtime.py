@@ -74,6 +74,7 @@ async def serve(options: NodeOptions) -> None:
             ending = await connection.run()
         finally:
             connection.close()
+        log.between_runs = isinstance(ending, Finish)
         if isinstance(ending, Refusal):
             text = f"the controller at {options.controller} refuses this node: {remote_text(ending.reason)}"
             if ending.lasting or (options.once and ending is not _KEYS_DIFFER):
@@ -101,6 +102,7 @@ class _Log:
     def __init__(self, options: NodeOptions) -> None:
         self._options = options
         self._last = ""
+        self.between_runs = False
 
     def __call__(self, text: str) -> None:
         if text != self._last and not self._options.ticket:
@@ -138,6 +140,8 @@ class _Connection:
         controller, own_host = route
         wanted = options.advertise or Address("", 0)
         bound = bound or self._sockets.bind(self._publisher, Address(own_host, wanted.port))
+        if options.bind and options.bind.own_name:
+            own_host = options.bind.host
         host = wanted.host or (own_host if bound.host == EVERY_INTERFACE else bound.host)
         self._connect(controller)
         address = Address(host, wanted.port or bound.port)
@@ -162,9 +166,12 @@ class _Connection:
         try:
             controller = self._options.controller.resolved()
             self._options.security.check(controller)
+            if self._options.security.leaves_loopback and self._options.controller.own_name:
+                return controller, self._options.controller.host
             return controller, facing(controller)
         except OSError as error:
-            self._log(f"cannot find {self._options.controller.host}: {error.strerror or error}; waiting")
+            if not self._log.between_runs:  # a container's name goes when its run ends
+                self._log(f"cannot find {self._options.controller.host}: {error.strerror or error}; waiting")
             return None
 
     def _connect(self, controller: Address) -> None:

@@ -1,5 +1,6 @@
 import json
 import socket
+import ssl
 import subprocess
 import sys
 from pathlib import Path
@@ -157,6 +158,25 @@ def test_tls_checks_the_broker_and_shows_a_client_certificate(tmp_path):
         assert "mismatch" in troubles_of(f"mqtts://localhost:{broker.port}?ca={server}&{ours}")
     with pytest.raises(InputError, match="key that belongs to the certificate"):
         parse_broker(f"mqtts://127.0.0.1?cert={client}&key={server_key}")
+
+
+@needs_mosquitto
+@pytest.mark.skipif(not program("openssl"), reason="openssl is not installed")
+def test_an_ordinary_private_authority_is_trusted_where_python_is_strict(tmp_path, monkeypatch):
+    def as_in_python_3_13(usual=ssl.create_default_context, **options):
+        context = usual(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    new = "req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256"
+    signed = "-CA ca.pem -CAkey ca.key -addext subjectAltName=IP:127.0.0.1"
+    for name, options in (("ca", ""), ("broker", signed)):
+        line = f"{new} {options} -subj /CN={name} -out {name}.pem -keyout {name}.key"
+        subprocess.run([program("openssl"), *line.split()], cwd=tmp_path, check=True, capture_output=True)
+    settings = f"certfile {tmp_path}/broker.pem\nkeyfile {tmp_path}/broker.key\nallow_anonymous true"
+    with running(Mosquitto(tmp_path, settings)) as broker:
+        assert troubles_of(f"mqtts://127.0.0.1:{broker.port}?ca={tmp_path}/ca.pem") == ""
 
 
 def test_urls():
