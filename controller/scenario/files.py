@@ -3,6 +3,7 @@
 import codecs
 import copy
 import os
+import reprlib
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -13,7 +14,9 @@ from pydantic import ValidationError
 
 from controller.scenario.limits import MAX_NODES
 from controller.scenario.model import KINDED_TABLES, Scenario
+from controller.scenario.received import disarm
 from controller.scenario.section import UnknownKeyError, kinds, settings_of, suggestion
+from controller.scenario.toml_text import check_shape, parse_toml
 from controller.traces.settings import TraceSettings
 from protocol.errors import InputError
 
@@ -22,6 +25,7 @@ BUILT_IN = Path(__file__).parent / "builtin"
 # Built-in scenarios whose `nodes` is only a default. In the others it is part of a paper's system.
 _FOR_ANY_TRACE = ("mec", "cdn", "tiers")
 _KEYS_WITH_NODE_IDS = ("capacities", "events", "node_policies")
+_RESULTS_FILES = ("summary.json", "periods.csv")
 _LARGEST_FILE = 64 * 2**20
 
 
@@ -29,8 +33,11 @@ def built_in_names() -> list[str]:
     return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
 
 
-def load_scenario(source: str | Path = "mec", overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a built-in scenario or a file, then set each dotted key of `overrides`."""
+def load_scenario(source: str | Path = "mec", overrides: Mapping[str, Any] | None = None, trusted: bool = False) -> Scenario:
+    """Read a built-in scenario or a file, then set each dotted key of `overrides`.
+
+    Unless `trusted`, a results folder's scenario may name no code but that which `overrides` names.
+    """
     path = _locate(str(source))
     table = _parse(path)
     if not table:
@@ -40,6 +47,8 @@ def load_scenario(source: str | Path = "mec", overrides: Mapping[str, Any] | Non
         raise InputError(f"{path} has format {version}, and this edgenode reads up to {FORMAT}: upgrade it")
     table.setdefault("name", path.stem)
     overrides = overrides or {}
+    if not trusted and _is_in_results(path):
+        disarm(table, overrides, str(source))
     folders = dict.fromkeys(set(_texts(table)) - set(_texts(overrides)), path.parent)
     is_open = str(source) in _FOR_ANY_TRACE or (
         str(source) in built_in_names() and "topology.path" in overrides
@@ -55,6 +64,11 @@ def from_table(
     nodes_is_default: bool = False,
 ) -> Scenario:
     """Check a scenario given as data. `folders` says, for a relative path, which folder it is relative to."""
+    try:
+        check_shape(table)
+        check_shape(overrides)
+    except ValueError as error:
+        raise InputError(f"scenario {origin or 'custom'}: {error}") from None
     changed = copy.deepcopy(dict(table))
     _override(changed, overrides or {})
     context = {"folders": folders or {}}
@@ -93,8 +107,8 @@ def to_toml(scenario: Scenario) -> str:
 def parse_value(text: str) -> Any:
     """A TOML value if the text is one, so `5` and `true` are typed; otherwise the text itself."""
     try:
-        value = tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
+        value = parse_toml(f"value = {text}")["value"]
+    except ValueError:
         return text
     return value if isinstance(value, str | int | float | list | dict) else text
 
@@ -125,7 +139,7 @@ def explain(error: ValidationError) -> str:
         choices = [choice.strip(" '") for choice in context["expected"].replace(" or ", ",").split(",")]
         return f"{key} cannot be {fault['input']!r}; {suggestion(str(fault['input']), choices)}"
     wanted = "should be a table" if fault["type"] == "model_type" else fault["msg"].removeprefix("Input ")
-    return f"{key}: {wanted[0].lower()}{wanted[1:]}, not {fault['input']!r}"
+    return f"{key}: {wanted[0].lower()}{wanted[1:]}, not {reprlib.repr(fault['input'])}"
 
 
 def _elsewhere(table: str, key: str) -> str | None:
@@ -155,20 +169,26 @@ def _locate(source: str) -> Path:
     return path.resolve()
 
 
+def _is_in_results(path: Path) -> bool:
+    return path.name == "scenario.toml" and any(map(os.path.exists, map(path.with_name, _RESULTS_FILES)))
+
+
 def _parse(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > _LARGEST_FILE:
             raise InputError(f"{path} is too large for a scenario; a trace goes after --trace")
         raw = path.read_bytes()
         wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+        return parse_toml(raw.decode("utf-16" if wide else "utf-8-sig"))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: not UTF-8 text; save the scenario as UTF-8") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _texts(value: Any) -> Iterator[str]:

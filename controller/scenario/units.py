@@ -12,6 +12,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
+from controller.scenario.limits import MAX_NUMBER_LENGTH
 from controller.scenario.section import suggestion
 
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
@@ -33,7 +34,7 @@ _SECONDS = {
 _METRES = {"m": 1.0, "km": 1e3, "mi": 1609.344}
 _BYTES_OR_SHARE = {**_BYTES, "%": 1.0}
 UNLIMITED = "inf"  # a rate; it stays text, because JSON has no such number
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
+_QUANTITY = re.compile(r"([-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?)\s*+(.*)")
 # Keeps every product and quotient of sizes and rates finite.
 _SMALLEST, _LARGEST = 1e-30, 1e30
 
@@ -42,7 +43,9 @@ def _split(
     value: Any, units: Mapping[str, float], example: str, zero: bool = False
 ) -> tuple[float, float | None]:
     """The number, and its unit's factor if it has a unit."""
-    match = _QUANTITY.fullmatch(str(value))
+    if len(str(value)) > MAX_NUMBER_LENGTH:
+        raise ValueError(f"a quantity may have at most {MAX_NUMBER_LENGTH} characters")
+    match = _QUANTITY.fullmatch(str(value).strip())
     if match is None:
         raise ValueError(f"expected a number or a quantity such as {example}, not {value!r}")
     number, unit = float(match[1]), match[2]

@@ -1,0 +1,53 @@
+"""`--resume`, for `edgenode run` and `edgenode controller`."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from controller.resumption import Cut, find_cut
+from controller.scenario.files import load_scenario, parse_assignments, to_table
+from controller.scenario.model import Scenario
+from edgenode.api.run import resolve
+from protocol.errors import InputError
+
+
+def scenario_and_cut(
+    source: str, resume: Path | None, out: Path | None, assignments: Iterable[str] | None, **options: Any
+) -> tuple[Scenario, Cut | None]:
+    """With `resume`, the run's first options may be given again, but none may change it."""
+    keys = parse_assignments(assignments or ())
+    if resume is None:
+        return resolve(source, keys, **options), None
+    cut = find_cut(resume := resume.expanduser())
+    if out is not None and os.path.realpath(out) != os.path.realpath(resume):
+        raise InputError("a resumed run stays in its folder: leave --out out")
+    path = resume / "scenario.toml"
+    stored = load_scenario(path, trusted=True)  # only to compare with
+    if source != "mec" and (name := load_scenario(source, trusted=True).name) != stored.name:
+        raise InputError(f"the run in {resume} is of the scenario '{stored.name}', not '{name}'")
+    scenario = resolve(path, keys, **options)
+    before, after = dict(_outcome_keys(stored)), dict(_outcome_keys(scenario))
+    for key in before | after:
+        if before.get(key) != after.get(key):
+            raise InputError(
+                f"--resume cannot change {key} from {before.get(key)} to {after.get(key)}."
+                f" For a new run with that change, give {resume} as the scenario"
+            )
+    # The trace may have moved, and its checksum then shows whether it is the same.
+    trace = scenario.trace.model_copy(update={"checksum": stored.trace.checksum})
+    return scenario.model_copy(update={"trace": trace}), cut
+
+
+def _outcome_keys(scenario: Scenario) -> Iterator[tuple[str, Any]]:
+    free = ["policy_time_limit", *(["trace.source", "trace.checksum"] if scenario.workload.kind == "trace" else [])]
+    for key, value in _flattened({**to_table(scenario), "policies": {}}):
+        if key.startswith(("policy.", "node_policies.")) and key.endswith(".name"):
+            yield key, value.rpartition(":")[2]  # a plugin's file may have moved too
+        elif key not in free:
+            yield key, value
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        yield from _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]

@@ -1,0 +1,74 @@
+"""Refuses a run that cannot fit in memory, from an estimate made before its tables exist."""
+
+import contextlib
+import math
+import os
+import sys
+from pathlib import Path
+
+from controller.scenario.model import Scenario
+from controller.scenario.units import Units
+from controller.topologies import mesh
+from controller.world import World
+from edgenode.policies.base import Policy
+from edgenode.policies.replacing import ReplacingPolicy
+from protocol.codec import LARGEST_MESSAGE
+from protocol.errors import InputError
+
+# Bytes, measured with `lru` and `marl` and rounded down.
+_PER_ITEM = 48
+_PER_ITEM_IN_A_LEARNER = 32
+_PER_ITEM_IN_A_SETUP = 16  # its size and its weight
+_PER_LINK = 1200
+_PER_PROCESS = 8 * 2**20
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def check_memory(run: Scenario | World, policy: type[Policy], processes: bool = False) -> None:
+    """For a run whose nodes are on this machine. Of a scenario it counts only what the keys tell."""
+    if isinstance(run, World):
+        nodes, items = run.scenario.nodes, len(run.workload.sizes)
+        links = (len(run.network.rates) - nodes) // 2
+    else:
+        nodes, items = run.nodes, getattr(run.workload, "items", 0)
+        links = mesh.count_links(nodes) if isinstance(run.topology, mesh.Settings) else 0
+    per_node = 0 if issubclass(policy, ReplacingPolicy) else _PER_ITEM_IN_A_LEARNER
+    # A node has a byte for each item at each neighbour, at itself and at the origin.
+    needed = items * (_PER_ITEM + nodes * (per_node + 2) + 2 * links) + links * _PER_LINK
+    if processes:
+        needed += nodes * (_PER_PROCESS + items * _PER_ITEM_IN_A_SETUP)
+    if needed > (usable := _usable_bytes(one_process=not processes)):
+        raise InputError(
+            f"{items:,} items on {nodes:,} nodes with {links:,} links need about {needed / 1e9:,.1f} GB of"
+            f" memory, and there are {usable / 1e9:,.1f}: use fewer items or nodes, a sparser topology.kind"
+            f"{' or --engine inline' if processes else ''}. To try anyway, set EDGENODE_MEMORY="
+            f"{math.ceil(needed / 1e9)}GB"
+        )
+
+
+def check_catalogue_can_be_sent(world: World) -> None:
+    most = LARGEST_MESSAGE // _PER_ITEM_IN_A_SETUP
+    if (items := len(world.workload.sizes)) >= most:
+        raise InputError(
+            f"the catalogue has {items:,} items, and a node process can be sent fewer than {most:,}:"
+            " use fewer, or `edgenode run --engine inline`"
+        )
+
+
+def _usable_bytes(one_process: bool) -> float:
+    if given := os.environ.get("EDGENODE_MEMORY"):
+        try:
+            return Units().size(given)
+        except ValueError as error:
+            raise InputError(f"EDGENODE_MEMORY: {error}") from None
+    limits = [math.inf]
+    if sys.platform != "win32":
+        import resource
+
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        if one_process and (soft := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            limits.append(soft)
+    for path in _CGROUP_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
