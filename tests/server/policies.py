@@ -1,7 +1,11 @@
 """Policies that misbehave, or that show what they remember."""
 
+import contextlib
 import ctypes
 import os
+import sys
+import threading
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,3 +69,30 @@ class Crashing(edgenode.Policy):
     def decide(self, period):
         if period == self.params.period and self.params.node in (0, self.view.id):
             os._exit(3)
+
+
+class Hanging(edgenode.Policy):
+    @dataclass(frozen=True)
+    class Params:
+        how: str = "loop"
+
+    def start(self):
+        if self.params.how == "at the start" and self.view.id == 2:
+            threading.Event().wait()
+
+    def learn(self, observation):
+        if (self.view.id, observation.period) != (2, 7):
+            return
+        os.write(2, b"hanging\n")
+        if self.params.how == "exit":
+            sys.exit(0)
+        if self.params.how == "compiled":
+            ctypes.PyDLL(None).pause()
+        while True:
+            with contextlib.suppress(Exception):
+                time.sleep(1000)
+
+
+class Unseeded(edgenode.Policy):
+    def decide(self, period):
+        return [os.urandom(1)[0] % self.view.items]
