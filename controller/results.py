@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 import re
+import reprlib
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from controller import liveness
 from controller.metrics import COLUMNS, COUNT_COLUMNS, DIGESTED, Collector, ReportBlock
 from controller.scenario.files import to_toml
 from controller.scenario.model import Scenario
@@ -96,37 +98,95 @@ def write_whole(path: Path, text: str) -> None:
 class ResultsFolder(Collector):
     """Rows are written as they come, so a run that is killed leaves a readable folder."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, draft: str | None = None) -> None:
+        """The rows go to the file named `draft`, if any, and the folder then need not be empty."""
         self.folder = folder
-        self._rows = folder / "periods.csv"
+        self.rows = folder / (draft or "periods.csv")
         self._saved: Scenario | None = None
-        with writing(self._rows), self._rows.open("x", newline="") as rows:
+        self._lock = _lock(folder)
+        with writing(self.rows), self.rows.open("w" if draft else "x", newline="") as rows:
             rows.write(",".join(["period", "node", *COLUMNS]) + "\n")
 
     def add(self, block: ReportBlock) -> None:
         text = "".join([_ROW % (report.period, report.node, *report.counters()) for report in block.reports])
-        with writing(self._rows), self._rows.open("a", newline="") as rows:
+        with writing(self.rows), self.rows.open("a", newline="") as rows:
             rows.write(text)
 
     def save(self, scenario: Scenario, summary: Mapping[str, Any]) -> None:
+        if summary["state"] in liveness.UNDER_WAY:
+            sign = liveness.sign_of_life(self._lock is not None)
+            summary = {"state": summary["state"], "process": sign, **summary}
         if scenario != self._saved:
             write_whole(self.folder / "scenario.toml", to_toml(scenario))
             self._saved = scenario
         write_whole(self.folder / "summary.json", json.dumps(summary, indent=2) + "\n")
 
+    def mark_failed(self) -> None:
+        """For when the disk is full: the state is overwritten where it stands, which takes no room."""
+        with contextlib.suppress(OSError), (self.folder / "summary.json").open("r+b") as file:
+            if match := re.search(rb'"state": ("running",|"waiting",)', file.read(100)):
+                file.seek(match.start(1))
+                file.write(b'"failed", ')
 
-def load_result(folder: str | Path) -> Result:
-    """Open a results folder. Of a run that was killed, this gives the periods that its summary covers."""
-    folder = Path(folder)
-    path = folder / "summary.json"
+    def close(self) -> None:
+        if self._lock is not None:
+            os.close(self._lock)
+
+
+def _lock(folder: Path) -> int | None:
+    for _ in range(20):  # a reader holds it for an instant
+        with contextlib.suppress(BlockingIOError):
+            return liveness.lock(folder)
+        time.sleep(0.05)
+    raise InputError(f"another run is writing to {folder}")
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[None]:
     try:
-        summary = json.loads(path.read_text(encoding="utf-8-sig"))
+        yield
+    except OSError as error:
+        raise InputError(f"{path.parent} is not a results folder: {path.name}: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """A run that ended without a word has the state `dead`."""
+    with _reading(path := folder / "summary.json"):
+        summary: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
         if summary["format"] > FORMAT:
             raise InputError(
                 f"{path} has format {summary['format']}, newer than this edgenode reads: upgrade it"
             )
+        for key, kind in (
+            ("periods", int),
+            ("nodes", int),
+            ("state", str),
+            ("partial", bool),
+            ("digest", str),
+        ):
+            if type(summary[key]) is not kind or (kind is int and summary[key] < 0):
+                raise ValueError(f"'{key}' cannot be {reprlib.repr(summary[key])}")
+        if not liveness.is_dead(folder, summary):
+            return summary
+        if json.loads(path.read_text(encoding="utf-8-sig")) != summary:  # it has just ended in good order
+            return read_summary(folder)
+        warning = (
+            f"the run is dead: it was killed or crashed after {summary['periods']:,} periods."
+            f" `edgenode run --resume {folder}` goes on with it"
+        )
+        return {**summary, "state": "dead", "warnings": [*summary["warnings"], warning]}
+
+
+def load_result(folder: str | Path) -> Result:
+    """Open a results folder. Of a run that was killed, this gives the periods that its summary covers."""
+    folder = Path(folder)
+    summary = read_summary(folder)
+    with _reading(path := folder / "periods.csv"):
         periods, nodes = summary["periods"], summary["nodes"]
-        path = folder / "periods.csv"
+        if periods and periods * nodes > path.stat().st_size:
+            raise ValueError(f"it lacks rows of the summary's {periods} periods and {nodes} nodes")
         names = COLUMNS if "origin_size" in summary else DIGESTED  # the first release had no others
         counters = np.zeros((periods, nodes, len(names)))
         if periods:
@@ -138,10 +198,5 @@ def load_result(folder: str | Path) -> Result:
             if not np.array_equal(np.sort(cells), np.arange(periods * nodes)):
                 raise ValueError(f"it lacks rows of the summary's {periods} periods and {nodes} nodes")
             counters.reshape(-1, len(names))[cells] = table[:, 2:]
-    except OSError as error:
-        raise InputError(f"{folder} is not a results folder: {path.name}: {error.strerror}") from None
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged: {error}") from None
-    return Result.of(
-        summary, counters.sum(axis=1), counters[summary.get("warmup_periods", 0) :].sum(axis=0), folder
-    )
+        by_node = counters[summary.get("warmup_periods", 0) :].sum(axis=0)
+    return Result.of(summary, counters.sum(axis=1), by_node, folder)

@@ -16,6 +16,8 @@ class Hello(NamedTuple):
     address: str  # where its neighbours can subscribe
     plugins: list[str]  # the policies that it has besides the built-in ones
     ticket: str  # empty, unless the controller's own run started this node
+    checksums: Scalars | None = None  # of each plugin's source
+    versions: Scalars | None = None  # by package
 
 
 class Refusal(NamedTuple):
@@ -70,6 +72,18 @@ class Ping(NamedTuple):
     """Controller to a node's pulse, and back unchanged."""
 
     serial: int
+
+
+class Query(NamedTuple):
+    """Controller to node: a request for its Activity, when the run does not move."""
+
+
+class Activity(NamedTuple):
+    """Node to controller: the answer to a Query, or word of a call to its policy that goes on and on."""
+
+    period: int  # -1 before its first
+    seconds: float = 0.0  # that the call has lasted
+    place: str = ""  # in the policy's code
 
 
 class Remark(NamedTuple):

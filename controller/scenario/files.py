@@ -33,7 +33,9 @@ def built_in_names() -> list[str]:
     return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
 
 
-def load_scenario(source: str | Path = "mec", overrides: Mapping[str, Any] | None = None, trusted: bool = False) -> Scenario:
+def load_scenario(
+    source: str | Path = "mec", overrides: Mapping[str, Any] | None = None, trusted: bool = False
+) -> Scenario:
     """Read a built-in scenario or a file, then set each dotted key of `overrides`.
 
     Unless `trusted`, a results folder's scenario may name no code but that which `overrides` names.

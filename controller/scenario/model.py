@@ -20,7 +20,7 @@ from controller.scenario.delivery import DeliverySettings
 from controller.scenario.events import Event
 from controller.scenario.limits import MAX_NODES, MAX_PERIODS
 from controller.scenario.section import Section, anchor, settings_of
-from controller.scenario.units import Capacity, Size
+from controller.scenario.units import Capacity, Duration, Size
 from controller.scenario.warmup import check_warmup
 from controller.traces.settings import TraceSettings
 from controller.workload import WorkloadSettings
@@ -63,6 +63,7 @@ class Scenario(Section):
     # By policy name: its parameters in this scenario, and under `use` the policy that the name means here.
     policies: dict[str, dict[str, Any]] = Field(default_factory=dict)
     node_policies: dict[str, PolicyChoice] | None = None  # by node id or label, where it differs
+    policy_time_limit: Duration | None = None  # for one call to a policy, on the wall clock
     trace: TraceSettings = Field(default_factory=TraceSettings)
     workload: SerializeAsAny[WorkloadSettings] = Field(default={}, validate_default=True)
     topology: SerializeAsAny[TopologySettings] = Field(default={}, validate_default=True)

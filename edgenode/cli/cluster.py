@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from edgenode.cli import options
+from edgenode.cli.run import Resume
 from protocol.addresses import CONTROLLER_PORT, DEFAULT_CONTROLLER, parse_address, parse_destination
 from protocol.errors import InputError
 
@@ -37,6 +38,7 @@ def controller(
     as_json: options.AsJson = False,
     mqtt: options.Mqtt = None,
     record: options.Record = None,
+    resume: Resume = None,
     bind: Annotated[
         str, typer.Option(metavar="ADDRESS", envvar="EDGENODE_BIND", help="Where to listen for nodes.")
     ] = DEFAULT_CONTROLLER,
@@ -47,18 +49,18 @@ def controller(
     ] = 300,
 ) -> None:
     """Run a scenario on nodes that `edgenode start` provides."""
-    from controller.scenario.files import parse_assignments
-    from edgenode.api.run import resolve
+    from edgenode.cli.resume import scenario_and_cut
     from edgenode.cli.session import run_session
     from edgenode.server.server import Listener, Server
     from edgenode.session.session import Session
     from protocol.keys import Security
 
-    if math.isnan(wait) or wait <= 0:
-        raise InputError(f"--wait is in seconds and must be above 0, not {wait:g}")
-    resolved = resolve(
+    _check_wait(wait)
+    resolved, cut = scenario_and_cut(
         scenario,
-        parse_assignments(assignments or ()),
+        resume,
+        out,
+        assignments,
         trace=trace,
         policy=policy,
         nodes=nodes,
@@ -74,8 +76,22 @@ def controller(
             Server(session, listener, wait).drive()
 
         run_session(
-            resolved, "processes", drive, pace=pace, out=out, as_json=as_json, mqtt=mqtt, record=record
+            resolved,
+            "processes",
+            drive,
+            pace=pace,
+            out=out,
+            as_json=as_json,
+            mqtt=mqtt,
+            record=record,
+            cut=cut,
+            remote=True,
         )
+
+
+def _check_wait(wait: float) -> None:
+    if math.isnan(wait) or wait <= 0:
+        raise InputError(f"--wait is in seconds and must be above 0, not {wait:g}")
 
 
 def start(
@@ -107,6 +123,10 @@ def start(
         list[str] | None,
         typer.Option(metavar="FILE.py:Class", help="A policy that a run may ask for. May be repeated."),
     ] = None,
+    wait: Annotated[
+        float,
+        typer.Option(metavar="SECONDS", help="With --once: how long to wait for a controller that has died."),
+    ] = 60,
 ) -> None:
     """Be one node, for run after run."""
     from edgenode.node.process.runtime import NodeOptions, run_node
@@ -114,6 +134,7 @@ def start(
     from protocol.keys import Security
     from protocol.sockets import allow_many_connections
 
+    _check_wait(wait)
     try:
         plugins = {found.name: found.policy for found in map(find_policy, plugin or ())}
     except ValueError as error:
@@ -127,6 +148,7 @@ def start(
         plugins=plugins,
         state_dir=state_dir and state_dir.expanduser(),
         once=once,
+        wait=wait,
     )
     allow_many_connections()
     run_node(chosen)

@@ -40,7 +40,10 @@ def scenario_and_cut(
 
 
 def _outcome_keys(scenario: Scenario) -> Iterator[tuple[str, Any]]:
-    free = ["policy_time_limit", *(["trace.source", "trace.checksum"] if scenario.workload.kind == "trace" else [])]
+    free = [
+        "policy_time_limit",
+        *(["trace.source", "trace.checksum"] if scenario.workload.kind == "trace" else []),
+    ]
     for key, value in _flattened({**to_table(scenario), "policies": {}}):
         if key.startswith(("policy.", "node_policies.")) and key.endswith(".name"):
             yield key, value.rpartition(":")[2]  # a plugin's file may have moved too
@@ -50,4 +53,6 @@ def _outcome_keys(scenario: Scenario) -> Iterator[tuple[str, Any]]:
 
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
-        yield from _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
+        yield from (
+            _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
+        )

@@ -1,11 +1,16 @@
 """`edgenode run`."""
 
 import functools
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from edgenode.cli import options
+
+Resume = Annotated[
+    Path | None, typer.Option("--resume", metavar="DIR", help="Go on with the run in this results folder.")
+]
 
 
 def run(
@@ -29,16 +34,18 @@ def run(
     as_json: options.AsJson = False,
     mqtt: options.Mqtt = None,
     record: options.Record = None,
+    resume: Resume = None,
 ) -> None:
     """Run a scenario on this machine."""
-    from controller.scenario.files import parse_assignments
-    from edgenode.api.run import resolve
+    from edgenode.cli.resume import scenario_and_cut
     from edgenode.cli.session import run_session
     from edgenode.engines.registry import engine_for, engine_named
 
-    resolved = resolve(
+    resolved, cut = scenario_and_cut(
         scenario,
-        parse_assignments(assignments or ()),
+        resume,
+        out,
+        assignments,
         trace=trace,
         policy=policy,
         nodes=nodes,
@@ -46,14 +53,16 @@ def run(
         periods=periods,
         seed=seed,
     )
-    engine = engine_for(resolved, engine)
+    engine = engine_for(resolved, engine or (cut.summary.get("engine") if cut else None))
     drive = engine_named(engine)
     if engine == "processes":
         from edgenode.engines import processes
 
         # Only here: a stray `edgenode link` must not reach a sweep or a Python caller.
         drive = functools.partial(processes.drive, usual_port=True)
-    run_session(resolved, engine, drive, pace=pace, out=out, as_json=as_json, mqtt=mqtt, record=record)
+    run_session(
+        resolved, engine, drive, pace=pace, out=out, as_json=as_json, mqtt=mqtt, record=record, cut=cut
+    )
 
 
 def register(app: typer.Typer) -> None:

@@ -2,14 +2,17 @@
 
 import contextlib
 import json
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import typer
 
 from controller.dashboard.display import open_display, print_summary
-from controller.results import claim_folder, fresh_folder
+from controller.results import claim_folder, fresh_folder, read_summary
+from controller.resumption import Cut
 from controller.scenario.model import Scenario
 from edgenode.cli.main import INTERRUPTED
 from edgenode.session.session import Session
@@ -25,10 +28,16 @@ def run_session(
     as_json: bool,
     mqtt: str | None,
     record: Path | None,
+    cut: Cut | None = None,
+    remote: bool = False,
 ) -> None:
+    if cut and not cut.summary["partial"]:
+        print("That run had finished already.", file=sys.stderr)
+        _conclude(cut.summary, cut.folder, as_json)
+        return
     with contextlib.ExitStack() as stack:
         stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # a policy's prints would spoil `--json`
-        session = Session(scenario, pace=pace, record=record is not None)
+        session = Session(scenario, pace=pace, record=record is not None, cut=cut, remote=remote)
         monitors = []
         if mqtt:
             from controller.telemetry.publisher import Publisher
@@ -38,12 +47,30 @@ def run_session(
             from edgenode.offline.recording import recording
 
             stack.enter_context(recording(session, record))
-        folder = claim_folder(out) if out else fresh_folder(scenario.name, session.policy.found.name)
+        if cut:
+            folder = cut.folder
+        else:
+            folder = claim_folder(out) if out else fresh_folder(scenario.name, session.policy.found.name)
         result = session.run(engine, drive, folder, [*monitors, open_display()])
+    _conclude(read_summary(folder) if cut else result.summary, folder, as_json)
+
+
+def _conclude(summary: dict[str, Any], folder: Path, as_json: bool) -> None:
+    if on_host := os.environ.get("EDGENODE_RESULTS_ON_HOST"):  # in a container
+        with contextlib.suppress(KeyError, ValueError):
+            folder = on_host / folder.relative_to(os.environ["EDGENODE_RESULTS"])
+    if not summary["partial"]:
+        _print(summary, as_json, f"Results are in {folder}")
+        return
+    advice = "" if summary["engine"] == "live" else "\nTo go on, give that folder to --resume."
+    with contextlib.suppress(OSError):  # after SIGHUP there is no terminal
+        _print(summary, as_json, f"Partial results are in {folder}{advice}")
+    raise typer.Exit(INTERRUPTED)
+
+
+def _print(summary: dict[str, Any], as_json: bool, last_words: str) -> None:
     if as_json:
-        print(json.dumps(result.summary, indent=2))
+        print(json.dumps(summary, indent=2))
     else:
-        print_summary(result.summary)
-    print(f"{'Partial results' if result['partial'] else 'Results'} are in {folder}", file=sys.stderr)
-    if result["partial"]:
-        raise typer.Exit(INTERRUPTED)
+        print_summary(summary)
+    print(last_words, file=sys.stderr)

@@ -16,6 +16,14 @@ _OBJECTS_PER_NODE = 100  # about what a period's messages are made of
 
 
 def drive(session: Session) -> None:
+    def period() -> int:
+        return session.controller.completed if session.state == "running" else -1
+
+    with session.slow_policies.in_this_thread(period, session.warn):
+        _play_all(session)
+
+
+def _play_all(session: Session) -> None:
     controller = session.controller
     play = Simulation(session).play_period if controller.timed else _lock_step(session)
     session.begin()

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 
 from edgenode.policies.registry import built_in, is_built_in
 from edgenode.server.server import Listener, Server
+from edgenode.session.memory import check_memory
 from edgenode.session.session import Session
 from protocol.addresses import CONTROLLER_PORT, LOOPBACK, Address
 from protocol.errors import InputError, RunError
@@ -26,6 +27,7 @@ _SECONDS_TO_START = 1800.0  # a node that dies is noticed at once; this is for o
 def drive(session: Session, usual_port: bool = False) -> None:
     """With `usual_port`, listen where `edgenode watch` and `link` look by default, if that is free."""
     _check_loadable(session)
+    check_memory(session.world, session.policy.found.policy, processes=True)
     with contextlib.closing(Listener(Security(), local=True)) as listener:
         address = None
         if usual_port:

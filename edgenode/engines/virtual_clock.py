@@ -34,7 +34,7 @@ class Simulation:
     def play_period(self) -> None:
         try:
             self._play_period()
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             if self.active is None or isinstance(error, MemoryError):
                 raise
             node = self.active.node
@@ -160,7 +160,7 @@ class Port:
         self.set_links(links)
         try:
             self.node = TimedNode(setup, links, simulation.session.policy_at(node).found.policy, self)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise PolicyError(setup, "at its start") from error
 
     def set_links(self, links: Links) -> None:

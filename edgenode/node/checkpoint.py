@@ -22,9 +22,13 @@ class CheckpointError(Exception):
     """Its text says what is wrong with the file."""
 
 
-def pack_checkpoint(node: Node, periods: int) -> bytes:
-    setup = node.setup
-    body = msgpack.packb({"run": setup.run, "node": setup.node, "periods": periods, "state": node.state()})
+class _RunOverError(CheckpointError):
+    """It is from another run, whose end the node saw."""
+
+
+def pack_checkpoint(node: Node, periods: int, over: bool = False) -> bytes:
+    saved = {"run": node.setup.run, "node": node.setup.node, "periods": periods, "state": node.state()}
+    body = msgpack.packb({**saved, "over": True} if over else saved)
     return bytes(msgpack.packb({"format": FORMAT, "sha256": hashlib.sha256(body).digest(), "body": body}))
 
 
@@ -38,7 +42,7 @@ def unpack_checkpoint(data: bytes, setup: Setup) -> tuple[int, Any]:
             raise ValueError
         saved = msgpack.unpackb(outer["body"], strict_map_key=False)
         if saved["run"] != setup.run:
-            raise CheckpointError("it is from another run")
+            raise (_RunOverError if saved.get("over") else CheckpointError)("it is from another run")
         if saved["node"] != setup.node:
             raise CheckpointError("it is another node's")
         return int(saved["periods"]), saved["state"]
@@ -78,7 +82,10 @@ class Checkpoints:
                 node.restore(state)
                 tell(f"resumes with what it had learned in {periods:,} periods")
             return node
-        except Exception as error:  # `restore` is the policy's own code
+        except _RunOverError:
+            self._kept = None
+            return node
+        except (Exception, SystemExit) as error:  # `restore` is the policy's own code
             tell(f"refuses the checkpoint {self._path or 'in memory'}, and starts afresh: {_reason(error)}")
         self._kept = None
         if self._path is not None:
@@ -90,13 +97,13 @@ class Checkpoints:
     def due(self) -> bool:
         return self._path is not None and time.monotonic() >= self._next_save
 
-    def keep(self, node: Node, periods: int, tell: Callable[[str], None]) -> None:
+    def keep(self, node: Node, periods: int, tell: Callable[[str], None], over: bool = False) -> None:
         began = time.monotonic()
         try:
-            self._kept = pack_checkpoint(node, periods)
+            self._kept = pack_checkpoint(node, periods, over)
             if self._path is not None:
                 _write_whole(self._path, self._kept)
-        except Exception as error:  # `state` is the policy's own code
+        except (Exception, SystemExit) as error:  # `state` is the policy's own code
             complaint = f"cannot write the checkpoint {self._path or 'to memory'}: {_reason(error)}"
             if complaint != self._complaint:
                 self._complaint = complaint
@@ -105,7 +112,7 @@ class Checkpoints:
         self._next_save = began + max(_SECONDS_BETWEEN_SAVES, 20 * (time.monotonic() - began))
 
 
-def _reason(error: Exception) -> str:
+def _reason(error: BaseException) -> str:
     return str(getattr(error, "strerror", None) or error)
 
 

@@ -64,7 +64,7 @@ class Node:
         self.view = observe.make_view(setup, observe.link_rates(links), self.directory.peer_items, peer_holds)
         try:
             self.policy = policy(self.view, make_params(policy, setup.params))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise PolicyError(setup, "at its start") from error
         self._learns = policy.learn is not Policy.learn
         self._spans = self.delivery.spans_periods
@@ -84,7 +84,7 @@ class Node:
             if not self.directory.links.running:
                 return self._sit_out(work.period, requests)
             return (yield from self._take_part(work, requests))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise PolicyError(self.setup, f"in period {work.period}") from error
 
     def state(self) -> Any:

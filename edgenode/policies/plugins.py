@@ -58,6 +58,11 @@ def find_policy(spec: str) -> Found:
     return Found(policy, name, f"{where}:{name}")
 
 
+def is_plugin(spec: str) -> bool:
+    """Whether `find_policy` would run code that is not edgenode's."""
+    return ":" in spec or (spec not in BUILT_IN and spec.removeprefix(HASH) in _entry_points())
+
+
 def policy_names() -> list[str]:
     return list(BUILT_IN | _entry_points())
 
@@ -77,7 +82,7 @@ def _module(where: str) -> ModuleType:
         raise ValueError(f"there is no policy file {where}")
     try:
         return _run_file(where) if where.endswith(".py") else importlib.import_module(where)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ValueError(f"{where} failed to load: {type(error).__name__}: {error}") from error
 
 

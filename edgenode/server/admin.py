@@ -35,12 +35,15 @@ class Admin:
         try:
             if controller.dispatched == controller.world.periods:
                 raise InputError("the run's last period has already gone out")
+            if self._session.replaying:
+                raise InputError("the run is replaying the periods before its cut: try again once it has")
             if message.event.get("action") not in ("rate", "down", "up") or "self" in message.event:
                 raise InputError("only a link's rate can be changed, or the link taken down or up")
             event = controller.inject(**message.event)
         except (ValidationError, InputError) as error:
             self._send(route, Refusal(explain(error) if isinstance(error, ValidationError) else str(error)))
             return
+        self._session.save()  # a change that was confirmed must outlive a crash
         self._send(route, Scheduled(event.period))
         what = "every link" if event.link is None else f"link {event.link[0]}-{event.link[1]}"
         self._session.notice(

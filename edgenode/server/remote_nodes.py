@@ -8,10 +8,13 @@ from controller.cluster.membership import Connection, Membership
 from controller.cluster.outages import Outages
 from controller.cluster.pending_work import PendingWork
 from controller.cluster.wiring import Wiring, ends_of
+from edgenode.node.versions import checksum, versions
+from edgenode.server.stalls import Stalls
 from edgenode.session.session import Session
 from protocol.addresses import parse_destination
 from protocol.codec import OversizedError
 from protocol.control import (
+    Activity,
     Dismissal,
     Failure,
     Finish,
@@ -44,6 +47,9 @@ class RemoteNodes:
         self.outages = Outages(session.outages, session.notice)
         sizes = session.world.workload.sizes
         self._pending = {node: PendingWork(node, sizes, self.controller.links(node)) for node in ids}
+        self._stalls = Stalls(session, self.membership, send)
+        found = {chosen.found for chosen in session.policies}
+        self._checksums = {each.name: checksum(each.policy) for each in found if each.plugin}
         self._send, self._ticket = send, ticket
         self._claims: dict[int, tuple[bytes, Hello, int]] = {}  # to ids in use, with the ping that decides
         self._dismissed: dict[int, bytes] = {}
@@ -68,6 +74,12 @@ class RemoteNodes:
                 self.hello(route, hello)
                 return
         self.membership.add(route, hello)
+        for package, ours in versions().items():
+            if (theirs := (hello.versions or {}).get(package, ours)) != ours:
+                self.session.warn(
+                    f"node {node} has {package} {remote_text(str(theirs))[:40]}, and the controller {ours},"
+                    " so the result may differ from a run on one machine"
+                )
         self._send(route, Welcome(self.controller.setup(node), self.controller.links(node)))
 
     def take(self, connection: Connection, message: Any) -> None:
@@ -83,6 +95,8 @@ class RemoteNodes:
                 self.outages.end(node, self.controller.dispatched)
             case PeerStatus():
                 self._hear(node, message, now)
+            case Activity():
+                self._stalls.hear(node, message)
             case Remark(text):
                 self.say_once(f"node {node} {remote_text(text)}")
             case Failure(text):
@@ -117,6 +131,7 @@ class RemoteNodes:
                 self._refuse_duplicate(node)
             else:
                 self.membership.ping(node)
+        self._stalls.heartbeat()
         self.outages.confirm(now - self.membership.patience / 2)
         overdue = list(self.wiring.deaf(now - self.membership.patience))
         for node, peer in overdue:
@@ -171,6 +186,15 @@ class RemoteNodes:
         found = self.session.policy_at(hello.node).found
         if found.plugin is not None and found.name not in hello.plugins:
             return Refusal(f"the run needs the policy '{found.name}': start the node with --plugin", False)
+        if (
+            found.plugin is not None
+            and (hello.checksums or {}).get(found.name) != self._checksums[found.name]
+        ):
+            return Refusal(
+                f"its copy of the policy '{found.name}' differs from the controller's: copy the file to the"
+                " node, and start the node again",
+                False,
+            )
         try:
             if hello.address != str(parse_destination(hello.address, "its address")):
                 return Refusal("its address is not of the form tcp://HOST:PORT")

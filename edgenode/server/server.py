@@ -11,6 +11,7 @@ import zmq
 from controller.dashboard.wording import id_ranges
 from edgenode.server.admin import Admin
 from edgenode.server.remote_nodes import RemoteNodes
+from edgenode.session.memory import check_catalogue_can_be_sent
 from edgenode.session.session import Session
 from protocol import codec
 from protocol.addresses import Address
@@ -60,6 +61,7 @@ class Server:
     """Drives one session. `wait` is how many seconds it waits for nodes before it gives up."""
 
     def __init__(self, session: Session, listener: Listener, wait: float, ticket: str = "") -> None:
+        check_catalogue_can_be_sent(session.world)
         self._session, self._listener, self._wait = session, listener, wait
         self._nodes = RemoteNodes(session, listener.send, ticket)
         self._admin = Admin(session, listener.send)
@@ -108,7 +110,7 @@ class Server:
             return _LONGEST_NAP
         if wait := self._session.wait_for_pace():
             return min(wait, _LONGEST_NAP)
-        self._nodes.hand_out(1 if self._session.pace else batch)
+        self._nodes.hand_out(1 if self._session.pace and not self._session.replaying else batch)
         return 0.0
 
     def _receive(self, nap: float) -> bool:

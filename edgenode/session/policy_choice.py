@@ -13,10 +13,10 @@ from controller.world import World
 from edgenode.node.observe import seal
 from edgenode.policies.base import Policy
 from edgenode.policies.params import check_keys, make_params
-from edgenode.policies.plugins import Found, find_policy
+from edgenode.policies.plugins import Found, find_policy, is_plugin
 from edgenode.policies.replacing import ReplacingPolicy
 from edgenode.policies.view import Facts, Stretch
-from protocol.errors import InputError
+from protocol.errors import InputError, RunError
 
 _PERIOD_KEYS = {"top_items", "period", "period_requests", "skip_empty_periods"}
 
@@ -33,6 +33,8 @@ class ChosenPolicy(NamedTuple):
             scenario = world.scenario
             name = self.found.name if scenario.node_policies else scenario.policy.name
             raise InputError(f"policy '{name}' cannot run in '{scenario.name}': {error}") from None
+        except SystemExit as error:
+            raise RunError(f"policy '{self.found.name}' called sys.exit({error}) in `prepare`") from None
         return PolicyBrief(self.found.name, dataclasses.asdict(self.params), data, policy.foresight)
 
     def warnings(self, world: World) -> list[str]:
@@ -109,8 +111,11 @@ def _check_other_policies(scenario: Scenario) -> None:
                 f" set node_policies.{name}"
             )
         params = dict(table)
+        spec = str(params.pop("use", name))
+        if is_plugin(spec):
+            continue  # to load it would run its code; it is checked when it is chosen
         try:
-            check_keys(find_policy(str(params.pop("use", name))).policy, params)
+            check_keys(find_policy(spec).policy, params)
         except ValueError as error:
             raise ValueError(f"policies.{name}: {error}") from None
 

@@ -19,12 +19,15 @@ from controller.monitoring.measurements import Measurements
 from controller.monitoring.monitor import Monitor
 from controller.monitoring.snapshot import RunState, Snapshot
 from controller.results import FORMAT, Result, ResultsFolder
+from controller.resumption import Cut, ResumedFolder
 from controller.scenario.model import Scenario
 from controller.world import build_world
 from edgenode.policies.base import Sees
 from edgenode.policies.plugins import Found
+from edgenode.session.memory import check_memory
 from edgenode.session.node_policies import policies_by_node
 from edgenode.session.policy_choice import ChosenPolicy, choose_policy, is_bounded
+from edgenode.session.slow_policies import SlowPolicies
 from protocol.errors import InputError, RunError
 
 _SECONDS_BETWEEN_SNAPSHOTS = 0.25
@@ -41,12 +44,20 @@ class Session:
         policy: Found | None = None,
         pace: float | None = None,
         record: bool = False,
+        cut: Cut | None = None,
+        remote: bool = False,
     ) -> None:
+        """With `cut` it resumes that run. With `remote` the nodes may be on other machines."""
         if pace is not None and not pace > 0:
             raise InputError(f"--pace is in periods per second and must be above 0, not {pace}")
         self.pace = pace
         self.policy = choose_policy(scenario, policy)
+        self.cut = cut
+        if not remote:
+            check_memory(scenario, self.policy.found.policy)
         self.world = build_world(scenario)
+        if not remote:
+            check_memory(self.world, self.policy.found.policy)
         self.policies = policies_by_node(self.world, self.policy)
         distinct = {id(chosen): chosen for chosen in self.policies}
         briefs = {key: chosen.brief(self.world) for key, chosen in distinct.items()}
@@ -59,6 +70,7 @@ class Session:
         self.presence: dict[int, str] = {}  # the engine marks nodes `waiting` or `lost` here
         self.outages: list[dict[str, Any]] = []
         self.dropped_messages = 0
+        self.slow_policies = SlowPolicies(scenario.policy_time_limit, self.notice)
         self._engine = ""
         self._monitors: Sequence[Monitor] = ()
         self._results: ResultsFolder | None = None
@@ -79,24 +91,31 @@ class Session:
         self._engine, self._monitors = engine, monitors
         try:
             if folder is not None:
-                self._results = ResultsFolder(folder)
+                self._results = ResumedFolder(self.cut, self.warn) if self.cut else ResultsFolder(folder)
                 self.controller.collectors.append(self._results)
-                self._save()
+                self.save()
             for warning in self.warnings:
                 self.notice(warning)
+            if self.replaying:
+                self.notice(f"replaying the {self._cut_periods:,} periods before the cut")
             with self._stopping_on_signals():
                 drive(self)
             self.controller.collect()
             for warning in self.controller.link_loads.warnings(*self.controller.counted_span()):
                 self.warn(warning)
             self._end("finished" if self.controller.finished else "interrupted")
-            self._save()
+            self.save()
         except BaseException as error:
             self._end("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
-            with contextlib.suppress(RunError):  # the first error is the one to tell
-                self._save()
+            try:
+                self.save()
+            except RunError:  # the first error is the one to tell
+                if self._results is not None:
+                    self._results.mark_failed()
             raise
         finally:
+            if self._results is not None:
+                self._results.close()
             self._show()
             for monitor in monitors:
                 monitor.close()
@@ -106,6 +125,14 @@ class Session:
     @property
     def over(self) -> bool:
         return self.stop_requested or self.controller.finished
+
+    @property
+    def replaying(self) -> bool:
+        return self.controller.dispatched < self._cut_periods
+
+    @property
+    def _cut_periods(self) -> int:
+        return self.cut.periods if self.cut else 0
 
     def policy_at(self, node: int) -> ChosenPolicy:
         return self.policies[node - 1]
@@ -117,7 +144,7 @@ class Session:
 
     def wait_for_pace(self) -> float:
         """Seconds until the next period may go out. An answer of 0 books it."""
-        if self.pace is None:
+        if self.pace is None or self.replaying:
             return 0.0
         now = time.monotonic()
         if now < self._next_period:
@@ -129,7 +156,7 @@ class Session:
         """Call often: it refreshes the monitors and the saved summary when they are due."""
         now = time.monotonic()
         if now >= self._next_save and self._results is not None:
-            self._save()
+            self.save()
             self._next_save = now + _SECONDS_BETWEEN_SAVES
         if now >= self._next_snapshot and self._monitors:
             self._show()
@@ -186,6 +213,7 @@ class Session:
             "bound_gap": controller.foresight.gap if is_bounded(self.world) else None,
             "warnings": self.warnings,
             "outages": self.outages,
+            "resumed_at": self.cut.resumed_at if self.cut else [],
             "dropped_messages": self.dropped_messages,
             "params": dataclasses.asdict(self.policy.params),
             "node_policies": {
@@ -228,7 +256,7 @@ class Session:
             for monitor in self._monitors:
                 monitor.update(snapshot)
 
-    def _save(self) -> None:
+    def save(self) -> None:
         if self._results is not None:
             self._results.save(self._repeatable_scenario(), self.summary())
 
@@ -248,15 +276,17 @@ class Session:
 
     @contextlib.contextmanager
     def _stopping_on_signals(self) -> Iterator[None]:
-        """The first Ctrl-C or SIGTERM stops between periods; a second one stops at once."""
+        """Ctrl-C, SIGTERM or SIGHUP stops between periods; a second Ctrl-C or SIGTERM stops at once."""
 
-        def stop(*_: object) -> None:
-            if self.stop_requested:
+        def stop(number: int, _: object) -> None:
+            if self.stop_requested and number in (signal.SIGINT, signal.SIGTERM):
                 raise KeyboardInterrupt
             self.stop_requested = True
 
         in_main_thread = threading.current_thread() is threading.main_thread()
-        caught = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
+        caught = [signal.SIGINT, signal.SIGTERM] if in_main_thread else []
+        if caught and hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+            caught.append(signal.SIGHUP)  # not under nohup
         previous = {number: signal.signal(number, stop) for number in caught}
         try:
             yield

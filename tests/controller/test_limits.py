@@ -50,7 +50,7 @@ def test_an_assignment_beyond_the_limits(assignment):
 def test_dots_and_digits_in_texts_and_comments_are_no_keys(tmp_path):
     noise = "a." * 100 + "9" * 400
     for quote in ('"', "'", '"""', "'''"):
-        keys = f"# {noise} \"\ndescription = {quote}{noise}{quote}\nperiods = 1\n{ZIPF}"
+        keys = f'# {noise} "\ndescription = {quote}{noise}{quote}\nperiods = 1\n{ZIPF}'
         (tmp_path / "noisy.toml").write_text(keys)
         assert run_inline(tmp_path / "noisy.toml")["periods"] == 1
 

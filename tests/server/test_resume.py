@@ -51,7 +51,10 @@ def test_a_resumed_run_is_the_run_that_was_never_cut(lab, engine, delivery, how,
     assert (before["state"], before["partial"]) == (state, True)
     done = command("run", "--resume", out, "--json")
     assert done.returncode == 0, done.stderr
-    summary, whole = json.loads(done.stdout), run_inline(small(periods=PERIODS, **changes), out=out.parent / "w")
+    summary, whole = (
+        json.loads(done.stdout),
+        run_inline(small(periods=PERIODS, **changes), out=out.parent / "w"),
+    )
     assert (summary["digest"], summary["warnings"]) == (whole["digest"], whole["warnings"])
     assert (summary["engine"], summary["resumed_at"]) == (engine, [before["periods"]])
     assert (out / "periods.csv").read_text() == (whole.folder / "periods.csv").read_text()
@@ -81,7 +84,9 @@ def test_nodes_outlive_the_controller_and_an_injected_change_is_kept(lab):
 
 def test_a_node_with_once_gives_up_on_a_controller_that_stays_dead(lab):
     controller, out = under_way(lab, "controller", "--bind", "127.0.0.1:0", nodes=1)
-    node = lab.command("start", "--id", 1, "--controller", controller.says(r"tcp://\S+")[0], "--once", "--wait=1")
+    node = lab.command(
+        "start", "--id", 1, "--controller", controller.says(r"tcp://\S+")[0], "--once", "--wait=1"
+    )
     cut(controller, out)
     assert node.status() == 1 and "has not come back in 1 seconds" in node.log
 
@@ -130,7 +135,9 @@ def test_a_full_disk_leaves_a_summary_that_says_failed(lab):
     if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
         pytest.skip("mounting a small disk needs root")
     try:
-        done = command("run", write_scenario(lab.folder, periods=2000), "--engine=inline", "--out", disk / "out")
+        done = command(
+            "run", write_scenario(lab.folder, periods=2000), "--engine=inline", "--out", disk / "out"
+        )
         assert done.returncode == 1 and "No space left" in done.stderr
         assert stored(disk / "out")["state"] == "failed"
         out = shutil.copytree(disk / "out", lab.folder / "moved")

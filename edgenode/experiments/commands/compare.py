@@ -74,7 +74,8 @@ def run_comparison(
     place: Callable[[str], Path],
 ) -> tuple[Comparison, Path]:
     """`place` gives the folder from the scenario's name, once the input has been checked."""
-    base = setting.scenario()
+    # Where the contenders are named, the scenario's own policy is not wanted, and may not be trusted.
+    base = setting.scenario({POLICY: "lru"} if contenders else None)
     seeds = seeds_from(base.seed, seed_count)
     field = _field(contenders or list(dict.fromkeys([base.policy.name, "lru"])))
     chosen = default_bound(base) if bound == "auto" else None if bound == "none" else bound

@@ -5,7 +5,6 @@ import hashlib
 import json
 import os
 import secrets
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_origin, get_type_hints
@@ -15,6 +14,7 @@ from controller.scenario.files import from_table, to_table
 from controller.scenario.model import Scenario
 from controller.traces.folders import find_files
 from edgenode.experiments.running.files import fingerprint, texts, with_texts
+from edgenode.node.versions import source_files
 from edgenode.policies.plugins import Found
 from edgenode.session.node_policies import chosen_for_nodes
 from edgenode.session.policy_choice import ChosenPolicy, choose_policy
@@ -65,7 +65,7 @@ def make_job(scenario: Scenario, label: str = "", given: Found | None = None) ->
             files[plugin] = Named((Path(file),), f":{class_name}")
     contents = {text: fingerprint(named.paths, named.root) + named.suffix for text, named in files.items()}
     # No file tells what a class in memory does now, so its runs are never taken for earlier ones.
-    sources = [path for each in plugins for path in _plugin_sources(each)]
+    sources = [path for each in plugins for path in source_files(each.policy)]
     code = secrets.token_hex() if given else fingerprint(sources)
     key = digest_of([edgenode.__version__, with_texts(table, lambda text: contents.get(text, text)), code])
     return Job(key, label, table, files, given)
@@ -89,11 +89,3 @@ def _parameters(chosen: ChosenPolicy) -> dict[str, Any]:
         elif isinstance(value, str | int | float):  # any other is a default, which no scenario can set
             values[key] = value
     return values
-
-
-def _plugin_sources(found: Found) -> list[Path]:
-    """The files of a user's class and of its bases."""
-    modules = dict.fromkeys(sys.modules.get(base.__module__) for base in found.policy.__mro__)
-    theirs = [module for module in modules if module and not module.__name__.startswith("edgenode.")]
-    files = [getattr(module, "__file__", None) or "" for module in theirs]
-    return [Path(file) for file in files if os.path.isfile(file)]

@@ -79,11 +79,11 @@ class JoinedRun:
             elif not self.peers.linger(lockstep):
                 return True
 
-    def leave(self) -> None:
+    def leave(self, over: bool = False) -> None:
         if self._played:
             with contextlib.suppress(RunError):
                 self.lockstep.wind_up()
-                self._checkpoints.keep(self.lockstep.node, self._played, self._log)
+                self._checkpoints.keep(self.lockstep.node, self._played, self._log, over)
 
     def _flush(self) -> None:
         self._batch_ends.discard(self._played)

@@ -43,6 +43,11 @@ class Lockstep:
         """Whether `advance` has anything to do."""
         return not self.awaited if self._play else bool(self.works)
 
+    @property
+    def period(self) -> int:
+        """The one in hand, or else the last; -1 before the first."""
+        return self._position[0]
+
     def post(self, sender: int, frame: bytes) -> None:
         """Take a frame from a neighbour."""
         if len(frame) < STEP.size:

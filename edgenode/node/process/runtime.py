@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 import secrets
 import signal
 import sys
@@ -16,16 +17,31 @@ import zmq
 from edgenode.node.checkpoint import Checkpoints
 from edgenode.node.process.joined_run import JoinedRun
 from edgenode.node.process.peers import Peers
+from edgenode.node.versions import checksum, versions
+from edgenode.node.watchdog import Abandoned, LongCall, Watchdog
 from edgenode.policies.base import Policy
 from protocol import codec
 from protocol.addresses import EVERY_INTERFACE, Address, facing
-from protocol.control import PULSE_SUFFIX, Dismissal, Failure, Finish, Hello, Ping, Refusal, Remark, Welcome
+from protocol.control import (
+    PULSE_SUFFIX,
+    Activity,
+    Dismissal,
+    Failure,
+    Finish,
+    Hello,
+    Ping,
+    Query,
+    Refusal,
+    Remark,
+    Welcome,
+)
 from protocol.errors import InputError, ProtocolError, RunError
 from protocol.keys import Security
 from protocol.sockets import HANDSHAKE_FAILED, Socket, Sockets, events_of, readable
 from protocol.text import remote_text
 
 _SECONDS_BETWEEN_TRIES = 1.0
+_SECONDS_OF_GRACE = 2.0
 _DISCONNECTED = Dismissal("the connection to the controller broke")
 _KEYS_DIFFER = Refusal("it breaks off the handshake, so the two ends do not have the same --key", False)
 
@@ -43,6 +59,7 @@ class NodeOptions:
     state_dir: Path | None = None
     once: bool = False
     ticket: str = ""  # given to the nodes that a run starts for itself; these are silent and end with it
+    wait: float = math.inf  # with `once`: seconds to wait for a controller that has gone in mid-run
 
 
 def run_node(options: NodeOptions) -> None:
@@ -50,7 +67,12 @@ def run_node(options: NodeOptions) -> None:
 
     async def until_terminated() -> None:
         loop, serving = asyncio.get_running_loop(), asyncio.create_task(serve(options))
-        signal.signal(signal.SIGTERM, lambda *_: loop.call_soon_threadsafe(serving.cancel))
+
+        def terminate(*_: object) -> None:
+            serving.cancel()  # at once, so that a call to a policy that hangs is given up too
+            loop.call_soon_threadsafe(lambda: None)
+
+        signal.signal(signal.SIGTERM, terminate)
         try:
             await asyncio.wait([serving])
         finally:
@@ -68,12 +90,18 @@ async def serve(options: NodeOptions) -> None:
     checkpoints, log = Checkpoints(options.id, options.state_dir), _Log(options)
     log(f"waiting for the controller at {options.controller}")
     ending: Ending | None = None
+    checksums = {name: checksum(policy) for name, policy in options.plugins.items()}
+    deadline: float | None = None
     while True:
-        previous, connection = ending, _Connection(options, checkpoints, log)
+        previous, connection = ending, _Connection(options, checkpoints, log, deadline)
         try:
-            ending = await connection.run()
-        finally:
-            connection.close()
+            with Watchdog(connection.on_long_call), contextlib.closing(connection):
+                async with connection.until_joined:
+                    ending = await connection.run(checksums)
+        except TimeoutError:
+            raise RunError(f"the controller has not come back in {options.wait:g} seconds") from None
+        if connection.joined and options.once and options.wait < math.inf:
+            deadline = asyncio.get_running_loop().time() + options.wait
         log.between_runs = isinstance(ending, Finish)
         if isinstance(ending, Refusal):
             text = f"the controller at {options.controller} refuses this node: {remote_text(ending.reason)}"
@@ -87,7 +115,8 @@ async def serve(options: NodeOptions) -> None:
             if options.ticket and ending is _DISCONNECTED:
                 return
             if connection.joined:
-                log(f"left the run: {remote_text(ending.reason)}; waiting for the controller")
+                how_long = "" if deadline is None else f" up to {options.wait:g} seconds"
+                log(f"left the run: {remote_text(ending.reason)}; waiting{how_long} for the controller")
         elif options.once and ending.state == "failed":
             raise RunError(connection.failure or "the run failed; the controller says why")
         else:
@@ -114,7 +143,11 @@ class _Log:
 class _Connection:
     """One connection to the controller. Each has new sockets, so nothing stale outlives a fault."""
 
-    def __init__(self, options: NodeOptions, checkpoints: Checkpoints, log: _Log) -> None:
+    def __init__(
+        self, options: NodeOptions, checkpoints: Checkpoints, log: _Log, deadline: float | None
+    ) -> None:
+        self.until_joined = asyncio.timeout_at(deadline)
+        self._task = asyncio.current_task()
         self.joined = False
         self.failure = ""
         self._options, self._checkpoints, self._log = options, checkpoints, log
@@ -132,7 +165,7 @@ class _Connection:
         events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | HANDSHAKE_FAILED
         self._monitor = sockets.monitor(self._control, events)
 
-    async def run(self) -> Ending:
+    async def run(self, checksums: dict[str, str]) -> Ending:
         options = self._options
         bound = options.bind and self._sockets.bind(self._publisher, options.bind)
         while (route := self._find_route()) is None:
@@ -145,7 +178,7 @@ class _Connection:
         host = wanted.host or (own_host if bound.host == EVERY_INTERFACE else bound.host)
         self._connect(controller)
         address = Address(host, wanted.port or bound.port)
-        self._send(Hello(options.id, str(address), list(options.plugins), options.ticket))
+        self._send(Hello(options.id, str(address), list(checksums), options.ticket, checksums, versions()))
         self._watch(self._control, self._monitor)
         while not self._connected and not self._ended.done():
             await asyncio.wait([self._ended], timeout=_SECONDS_BETWEEN_TRIES)
@@ -157,10 +190,25 @@ class _Connection:
     def close(self) -> None:
         self._ended.cancel()
         if self._run is not None and (self._options.state_dir or isinstance(self._ending, Dismissal)):
-            self._run.leave()
+            with contextlib.suppress(Abandoned):
+                self._run.leave(over=isinstance(self._ending, Finish))
         for descriptor in self._watched:
             self._loop.remove_reader(descriptor)
         self._sockets.close()
+
+    def on_long_call(self, call: LongCall) -> None:
+        """Runs inside the policy's call, when no socket is in use. A call that nobody awaits is given up."""
+        if threading.current_thread() is not threading.main_thread():
+            return
+        if readable(self._monitor) or self._ended.done() or (self._task and self._task.cancelling()):
+            if call.seconds > _SECONDS_OF_GRACE:
+                self._log(f"gives up on its policy, which is still in {call.place}")
+                raise Abandoned
+        else:
+            self._send(Activity(self._period(), call.seconds, call.place))
+
+    def _period(self) -> int:
+        return -1 if self._run is None else self._run.lockstep.period
 
     def _find_route(self) -> tuple[Address, str] | None:
         try:
@@ -202,14 +250,20 @@ class _Connection:
             return
         try:
             self._look_around()
+            if self._ended.done():  # by a signal, meanwhile
+                return
             if self._ending is not None:
                 self._ended.set_result(None)
             elif self._run is not None and self._run.play():
                 self._wake_again()
         except (RunError, ProtocolError) as error:
             self._fail(str(error))
+        except Abandoned:
+            self._stop_playing()
+            self._wake_again()
         except Exception as error:
-            self._ended.set_exception(error)
+            if not self._ended.done():
+                self._ended.set_exception(error)
 
     def _look_around(self) -> None:
         # Events are read first and acted on last: a Finish comes just before its connection closes.
@@ -235,6 +289,8 @@ class _Connection:
                     self._join(message)
                 case Ping():
                     pass
+                case Query():
+                    self._send(Activity(self._period()))
                 case _ if self._run is not None:
                     self._run.take(message)
         except codec.VersionError as error:
@@ -247,6 +303,8 @@ class _Connection:
 
     def _join(self, welcome: Welcome) -> None:
         self.joined, setup = True, welcome.setup
+        if not self.until_joined.expired():
+            self.until_joined.reschedule(None)
         self._log(f"joined a run of '{remote_text(setup.policy)}' with {setup.nodes} nodes")
         peers = Peers(self._sockets, self._publisher, setup, self._send)
         self._run = JoinedRun(welcome, self._options.plugins, peers, self._checkpoints, self._send, self._log)
@@ -254,12 +312,16 @@ class _Connection:
 
     def _fail(self, text: str) -> None:
         """Stop playing, tell the controller, and wait for it to end the run."""
-        self.failure, self._run = text, None
-        for descriptor in self._watched[2:]:
-            self._loop.remove_reader(descriptor)
+        self.failure = text
+        self._stop_playing()
         if not self._options.once:
             self._log("\n".join(map(remote_text, text.splitlines())))
         self._send(Failure(text.encode(errors="replace").decode()))
+
+    def _stop_playing(self) -> None:
+        self._run = None
+        for descriptor in self._watched[2:]:
+            self._loop.remove_reader(descriptor)
 
     def _send(self, message: Any) -> None:
         # After a failed handshake the socket has no peer, and a send would never return. An event follows.
