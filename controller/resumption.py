@@ -92,7 +92,7 @@ class ResumedFolder(ResultsFolder):
         cause = (
             "the replay did not have their outages"
             if self._cut.summary.get("outages")
-            else "a node was lost, the policy draws numbers that are not from view.rng, or code or a file has changed"
+            else "a node was lost, the policy draws numbers other than view.rng's, or a file has changed"
         )
         return (
             f"the {self._cut.periods:,} periods before the cut came out differently this time ({cause})."
