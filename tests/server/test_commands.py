@@ -114,7 +114,7 @@ def test_the_controller_refuses_another_protocol_version(lab):
     run = lab.controller(small())
     wire = lab.wire(run)
     wire.send(msgpack.packb([7, "Hello", {}]))
-    assert "version 7, and the controller 1" in wire.expect(Refusal).reason
+    assert f"version 7, and the controller {codec.VERSION}" in wire.expect(Refusal).reason
     run.says("protocol version 7")
 
 
@@ -130,7 +130,7 @@ def answered_by_a_mock(lab, answer):
 
 def test_a_node_refuses_another_protocol_version(lab):
     node, _mock = answered_by_a_mock(lab, msgpack.packb([7, "Refusal", []]))
-    assert node.status() == 2 and "version 7, and this node 1" in node.log
+    assert node.status() == 2 and f"version 7, and this node {codec.VERSION}" in node.log
 
 
 def test_a_policy_name_from_the_network_is_never_loaded(lab):
