@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from protocol.arrays import NO_FLOATS, Floats
-from protocol.messages import Costs, Report, Tally, Traffic
+from protocol.messages import Costs, Report, Tally, Traffic, Waits
 
 DIGESTED = Tally._fields + Costs._fields
-COLUMNS = DIGESTED + Traffic._fields
+COLUMNS = DIGESTED + Traffic._fields + Waits._fields
 COUNT_COLUMNS = frozenset(
     name
-    for part in (Tally, Costs, Traffic)
+    for part in (Tally, Costs, Traffic, Waits)
     for name, zero in part._field_defaults.items()
     if isinstance(zero, int)
 )
@@ -131,4 +131,6 @@ def figures(counters: Floats) -> dict[str, Any]:
         "weighted_latency": named["weighted_latency_sum"] / requests,
         **{name: named[name] for name in ("reward", "size_requested", *Costs._fields, *Traffic._fields)},
         "origin_offload": 1 - named["origin_size"] / size if named["size_requested"] else 0.0,
+        "held_back": named["held_back"],
+        "held_back_wait": named["held_back_wait_sum"] / (named["held_back"] or 1),
     }

@@ -187,7 +187,8 @@ def load_result(folder: str | Path) -> Result:
         periods, nodes = summary["periods"], summary["nodes"]
         if periods and periods * nodes > path.stat().st_size:
             raise ValueError(f"it lacks rows of the summary's {periods} periods and {nodes} nodes")
-        names = COLUMNS if "origin_size" in summary else DIGESTED  # the first release had no others
+        # Columns are only ever appended, and an older folder has those that its summary names.
+        names = [name for name in COLUMNS if name in DIGESTED or name.removesuffix("_sum") in summary]
         counters = np.zeros((periods, nodes, len(names)))
         if periods:
             with path.open(encoding="utf-8-sig") as rows:

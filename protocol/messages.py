@@ -185,6 +185,13 @@ class Traffic(NamedTuple):
     parent_hits: int = 0
 
 
+class Waits(NamedTuple):
+    """Requests that opened only when their user's earlier ones had ended. Neither is in the digest."""
+
+    held_back: int = 0
+    held_back_wait_sum: float = 0.0  # seconds, which no latency includes
+
+
 class Report(NamedTuple):
     """Node to controller, each period."""
 
@@ -200,9 +207,10 @@ class Report(NamedTuple):
     # transfers, and the longest that one of them stalled.
     links: Matrix | None = None
     peer_hits: Ints | None = None  # under timed delivery: pairs of a source and the requests that it served
+    waits: Waits = Waits()
 
     def counters(self) -> tuple[float, ...]:
-        return self.tally + self.costs + self.traffic
+        return self.tally + self.costs + self.traffic + self.waits
 
 
 def note_bytes(note: Arrays) -> int:

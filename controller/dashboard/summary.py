@@ -63,10 +63,19 @@ def _measured(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("requests", "; ".join([f"{requests:,}: {shares}", *special])),
         ("hit rate", f"{summary['hit_rate']:.2%} of requests, {summary['byte_hit_rate']:.2%} of bytes"),
         ("latency", f"mean {mean}, weighted {weighted}; {tail}"),
+        *_held_back(summary),
         ("reward", f"{summary['reward']:,.1f} (weighted seconds saved against the origin)"),
         *_traffic(summary),
         ("signalling", f"{messages} between nodes, {wording.size(summary['peer_bytes'])}"),
     ]
+
+
+def _held_back(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    if not summary.get("held_back"):
+        return []
+    share = wording.share(summary["held_back"], summary["requests"])
+    wait = wording.latency(summary["held_back_wait"])
+    return [("held back", f"{share} of requests, for a mean of {wait} that the latency leaves out")]
 
 
 def _traffic(summary: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -188,6 +188,7 @@ class Node:
             record,
             traffic,
             outcome.links,
+            waits=outcome.waits,
         )
 
     def _negotiate(self, round_number: int) -> Generator[Outbox, Inbox, None]:

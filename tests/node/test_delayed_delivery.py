@@ -74,6 +74,16 @@ def test_a_user_has_one_request_open(users_wait, delays, ends):
     assert [slot for slot, outcome in enumerate(station.outcomes) if outcome.tally.requests] == ends
 
 
+@pytest.mark.parametrize(("users_wait", "waits"), [(True, (2, 1.0 + 1.5)), (False, (0, 0))])
+@pytest.mark.parametrize("periods", [2, 20])
+def test_the_wait_before_a_request_opens_is_counted(users_wait, waits, periods):
+    station = Station(origin=1, slot="500ms", users_wait=users_wait, periods=periods)
+    station.slot((1, 0), (1, 1))
+    station.slot((1, 2))
+    station.idle(periods - 2)
+    assert tuple(map(sum, zip(*(outcome.waits for outcome in station.outcomes), strict=True))) == waits
+
+
 def test_delivery_follows_the_fetch():
     station = Station(own=[1])
     station.slot((1, 0), (2, 1), access=2.5)

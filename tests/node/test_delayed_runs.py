@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import edgenode
+from controller.dashboard.summary import print_summary
 from tests.support import run_inline, small, step_through
 
 FAULTS = [
@@ -120,3 +121,14 @@ def test_a_topology_with_its_own_radio_delivers_over_it():
     assert run_inline("fran", policy="lru", periods=20, set=keys)["latency_p50"] > 0
     with pytest.raises(edgenode.InputError, match=r"delivery\.radio=false"):
         run_inline("fran", policy="lru", periods=20, set={**keys, "delivery.radio": True})
+
+
+def test_the_results_show_the_requests_that_were_held_back(tmp_path, capsys):
+    trace = tmp_path / "trace.csv"
+    trace.write_text("time,user,item\n0,1,a\n0,1,b\n0,1,c\n3600,2,d\n")
+    keys = {"delivery.kind": "delayed", "delivery.slot": "2s", "topology.origin_rate": 0.5}
+    result = run_inline(trace=str(trace), nodes=1, policy="no-cache", set=keys, out=tmp_path / "out")
+    assert (result["held_back"], result["held_back_wait"]) == (2, (2 + 6) / 2)
+    assert edgenode.load_result(tmp_path / "out").by_period["held_back_wait_sum"].sum() == 8
+    print_summary(result.summary)
+    assert "held back   50.0% of requests, for a mean of 4" in capsys.readouterr().out

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 from edgenode.node.directory import Directory
 from edgenode.policies.view import Transfers
 from protocol.arrays import NO_FLOATS, NO_INTS, Floats, Ints, Matrix
-from protocol.messages import NO_REQUESTS, Requests, Setup, Tally
+from protocol.messages import NO_REQUESTS, Requests, Setup, Tally, Waits
 
 
 class Outcome(NamedTuple):
@@ -20,6 +20,7 @@ class Outcome(NamedTuple):
     origin_size: float = 0.0  # that crossed the links
     peer_size: float = 0.0
     links: Matrix | None = None  # as in `Report`
+    waits: Waits = Waits()
 
 
 IDLE = Outcome()

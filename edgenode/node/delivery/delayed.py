@@ -13,7 +13,7 @@ from edgenode.node.directory import Directory
 from edgenode.node.metering import LinkMeter
 from edgenode.policies.view import Transfers
 from protocol.arrays import Ints, frozen
-from protocol.messages import NO_REQUESTS, Requests, Setup, Tally
+from protocol.messages import NO_REQUESTS, Requests, Setup, Tally, Waits
 
 # Where requests are forwarded, the owner merges them by `order`: every node's hits, then the arrivals.
 _FIRST_ARRIVAL = 2**30
@@ -71,6 +71,7 @@ class DelayedDelivery(Delivery):
 
         ended = [request for request, _ in self._ended]
         latencies = np.array([slots * self.slot for _, slots in self._ended], float)
+        held = [request.opened - request.made for request in ended if request.opened > request.made]
         return Outcome(
             self._tally(ended, latencies.tolist()),
             latencies,
@@ -80,6 +81,7 @@ class DelayedDelivery(Delivery):
             credited,
             *self._meter.sizes(),
             self._meter.table(),
+            Waits(len(held), sum(held) * self.slot),
         )
 
     def transfers(self) -> Transfers:
@@ -108,6 +110,7 @@ class DelayedDelivery(Delivery):
             else:
                 del self._unsent[sender]
         for request in new:
+            request.made = self._now
             if request.sender in self._unsent:
                 self._unsent[request.sender].append(request)
             elif self._open(request):

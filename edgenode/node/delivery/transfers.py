@@ -22,6 +22,7 @@ class OpenRequest:
     access: float | None
     size: float
     sender: int  # has one request open at most: the user, or a number of the request's own
+    made: int = 0  # the slot in which the trace has it
     opened: int = 0  # the slot
     row: int = 0  # its source, as a row of the directory
     joined: bool = False  # whether it is a delayed hit
