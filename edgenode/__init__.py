@@ -7,12 +7,17 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that a node process and `edgenode --help` import only what they need.
 _HOMES = {
-    "run": "edgenode.api.run",
+    "run": "edgenode.experiments.reporting.result",
     "train": "edgenode.offline.training",
-    "Result": "controller.results",
-    "load_result": "controller.results",
+    "Result": "edgenode.experiments.reporting.result",
+    "load_result": "edgenode.experiments.reporting.result",
     "compare": "edgenode.experiments.commands.compare",
     "Comparison": "edgenode.experiments.commands.comparison",
+    "sweep": "edgenode.experiments.commands.sweep",
+    "Sweep": "edgenode.experiments.commands.sweep",
+    "plan": "edgenode.experiments.commands.plan",
+    "Plan": "edgenode.experiments.commands.sizing",
+    "report": "edgenode.experiments.commands.report",
     "check_policy": "edgenode.api.conformance",
     "CachingEnv": "edgenode.api.environment",
     "Policy": "edgenode.policies.base",
@@ -26,12 +31,15 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from controller.results import Result, load_result
     from edgenode.api.conformance import check_policy
     from edgenode.api.environment import CachingEnv as CachingEnv
-    from edgenode.api.run import run
     from edgenode.experiments.commands.compare import compare
     from edgenode.experiments.commands.comparison import Comparison
+    from edgenode.experiments.commands.plan import plan
+    from edgenode.experiments.commands.report import report
+    from edgenode.experiments.commands.sizing import Plan
+    from edgenode.experiments.commands.sweep import Sweep, sweep
+    from edgenode.experiments.reporting.result import Result, load_result, run
     from edgenode.offline.training import train
     from edgenode.policies.base import Policy
     from edgenode.policies.knapsack import Knapsack
@@ -47,14 +55,19 @@ __all__ = [
     "Knapsack",
     "NodeView",
     "Observation",
+    "Plan",
     "Policy",
     "ReplacingPolicy",
     "Result",
     "RunError",
+    "Sweep",
     "check_policy",
     "compare",
     "load_result",
+    "plan",
+    "report",
     "run",
+    "sweep",
     "train",
 ]
 

@@ -9,11 +9,12 @@ from typing import Annotated
 import typer
 
 import edgenode
+from edgenode.cli.help import Group, with_grouped_help
 from protocol.errors import EdgenodeError, InputError
 from protocol.text import printable
 
 INTERRUPTED = 130
-# Each has a `register(app)`. This is the order of `--help`.
+# Each has a `register(app)`. `help.py` gives a command its place in `--help`, and its examples.
 COMMAND_MODULES = ("run", "cluster", "watch", "compose", "catalogue", "data", "experiments", "train")
 
 
@@ -25,6 +26,7 @@ def _print_version(wanted: bool) -> None:
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
+        cls=Group,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -43,7 +45,7 @@ def build_app() -> typer.Typer:
     for name in COMMAND_MODULES:
         if importlib.util.find_spec(f"edgenode.cli.{name}"):
             importlib.import_module(f"edgenode.cli.{name}").register(app)
-    return app
+    return with_grouped_help(app)
 
 
 def main() -> None:

@@ -10,16 +10,22 @@ ScenarioArgument = Annotated[
     typer.Argument(metavar="[SCENARIO]", help="A built-in name (see `edgenode scenarios`) or a TOML file."),
 ]
 Trace = Annotated[
-    str | None, typer.Option("--trace", help="A data set's name (ml-1m), a file, a folder or an archive.")
+    str | None,
+    typer.Option("--trace", metavar="LOG", help="A log, a folder of logs, or a data set such as ml-1m."),
 ]
 PolicyName = Annotated[
-    str | None, typer.Option("--policy", help="A name from `edgenode policies`, or FILE.py:Class.")
+    str | None,
+    typer.Option("--policy", metavar="NAME", help="A name from `edgenode policies`, or FILE.py:Class."),
 ]
-Nodes = Annotated[int | None, typer.Option("--nodes", help="How many nodes.")]
-Capacity = Annotated[str | None, typer.Option("--capacity", help="Each node's capacity, as in 50 or 1GB.")]
-Periods = Annotated[int | None, typer.Option("--periods", help="Stop after this many periods.")]
-Seed = Annotated[int | None, typer.Option("--seed", help="The seed of every random choice.")]
-Pace = Annotated[float | None, typer.Option("--pace", help="Run this many periods a second at most.")]
+Nodes = Annotated[int | None, typer.Option("--nodes", metavar="N", help="How many nodes.")]
+Capacity = Annotated[
+    str | None, typer.Option("--capacity", metavar="SIZE", help="Each node's capacity, as in 50, 1GB or 5%.")
+]
+Periods = Annotated[int | None, typer.Option("--periods", metavar="N", help="Stop after this many periods.")]
+Seed = Annotated[int | None, typer.Option("--seed", metavar="N", help="The seed of every random choice.")]
+Pace = Annotated[
+    float | None, typer.Option("--pace", metavar="N", help="Run this many periods a second at most.")
+]
 Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key. May be repeated.")
 ]

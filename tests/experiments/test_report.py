@@ -6,7 +6,7 @@ import pytest
 
 import edgenode
 from edgenode.experiments.commands.report import load_experiment, write_report
-from edgenode.experiments.reporting import page
+from edgenode.experiments.reporting import drawing
 from edgenode.experiments.reporting.tables import Table
 from edgenode.experiments.running.store import Store
 from tests.experiments.helpers import sweep
@@ -32,12 +32,12 @@ class Parsed(HTMLParser):
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    monkeypatch.setattr(page, "render", lambda chart: {"png": b""})
+    monkeypatch.setattr(drawing, "render", lambda chart: {"png": b""})
 
 
 def test_the_report_of_a_run(tmp_path):
     result = run_inline(small(name=HOSTILE), policy="lru", out=tmp_path)
-    html, png, pdf = write_report(tmp_path)
+    html, png, pdf, *_ = write_report(tmp_path)
     parsed = Parsed(html)
     assert f"{result['hit_rate']:.2%}" in parsed.text
     assert "Synthetic workload" in parsed.text and "<script>" in parsed.text

@@ -41,9 +41,9 @@ def test_intervals_are_students(values):
         (Estimate.of([0.2104]), {"percent": True}, "21.04%"),
         (Estimate(0.41, 0.012, 3), {"percent": True, "signed": True}, "+41.00 ± 1.20%"),
         (Estimate(4.5213, 0.0127, 3), {}, "4.521 ± 0.013"),
-        (Estimate(12345.6, 0.0, 3), {}, "12,346 ± 0"),
+        (Estimate(12345.6, 0.0, 3), {}, "12,346"),
         (Estimate(2e-6, 1e-7, 3), {}, "2.00e-06 ± 1.00e-07"),
-        (Estimate(0.0, 0.0, 3), {"signed": True}, "0 ± 0"),
+        (Estimate(0.0, 0.0, 3), {"signed": True}, "0"),
     ],
 )
 def test_estimates_as_text(estimate, form, text):
@@ -52,7 +52,7 @@ def test_estimates_as_text(estimate, form, text):
 
 def test_metrics_agree_with_the_summary():
     run = run_inline(policy="marl", set={"topology.peer_rate": 3})
-    shared = [name for name in METRICS if name in run.summary]
+    shared = [name for name in METRICS if name in run.summary and METRICS[name].counters]
     assert len(shared) >= 7
     assert [METRICS[name].value(run.by_period) for name in shared] == pytest.approx([run[n] for n in shared])
 

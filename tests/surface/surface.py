@@ -42,7 +42,7 @@ def python_names():
                 f".{key}": value
                 for base in ours
                 for key, value in vars(base).items()
-                if key[0] != "_" or key == "__init__"
+                if key == "__init__" or not key.startswith(("_", "model_post_init"))
             }
             fields = [field for base in ours for field in inspect.get_annotations(base) if field[0] != "_"]
             yield from (f"python {name}.{field}" for field in fields)

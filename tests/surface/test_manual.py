@@ -17,6 +17,7 @@ SHORTENED = {
     "run": "--periods 60",
     "compare": "--periods 60",
     "sweep": "--periods 60",
+    "plan": "--policies lru",
     "reproduce": "--set periods=60",
 }
 
@@ -27,7 +28,8 @@ def blocks(page, language):
 
 def commands_of(block):
     lines = [shlex.split(line, comments=True) for line in block.splitlines()]
-    return [[*words, *SHORTENED.get(words[1], "").split()] for words in lines if words[:1] == ["edgenode"]]
+    ours = [words for words in lines if words[:1] in (["edgenode"], ["python"])]
+    return [[*words, *SHORTENED.get(words[1], "").split()] for words in ours]
 
 
 SCRIPTS = [commands for block in blocks(PAGES[0], "sh") if (commands := commands_of(block))]

@@ -1,4 +1,4 @@
-"""A mean over seeds with its Student-t interval."""
+"""A mean over seeds, or over windows of a trace, with its Student-t interval."""
 
 import math
 import statistics
@@ -12,7 +12,7 @@ CONFIDENCE = 0.95
 class Estimate:
     mean: float
     half_width: float | None  # of the 95% interval; one seed gives none
-    seeds: int
+    seeds: int  # or windows
 
     @classmethod
     def of(cls, values: Sequence[float]) -> "Estimate":
@@ -36,8 +36,11 @@ class Estimate:
     def high(self) -> float:
         return self.mean + (self.half_width or 0.0)
 
+    def times(self, factor: float) -> "Estimate":
+        return Estimate(self.mean * factor, self.half_width and self.half_width * factor, self.seeds)
+
     def text(self, percent: bool = False, signed: bool = False) -> str:
-        """Four significant digits, or two decimals of a percentage. The interval has the same decimals."""
+        """Four significant digits, or two decimals of a percentage, and an interval unless it is 0."""
         scale, unit = (100, "%") if percent else (1, "")
         mean, spread = self.mean * scale, (self.half_width or 0.0) * scale
         size = max(abs(mean), spread)
@@ -48,4 +51,4 @@ class Estimate:
         else:
             form = ".2e"
         text = format(mean, f"+{form}" if signed and mean else form)
-        return f"{text}{unit}" if self.half_width is None else f"{text} ± {spread:{form}}{unit}"
+        return f"{text} ± {spread:{form}}{unit}" if spread else f"{text}{unit}"

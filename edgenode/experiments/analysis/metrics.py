@@ -1,29 +1,37 @@
 """What experiments measure, as ratios of a run's counters, so that any stretch of periods has a value."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from controller.scenario.section import suggestion
 from protocol.arrays import Floats
+from protocol.errors import InputError
+
+SIZE = "size units"
 
 
 @dataclass(frozen=True)
 class Metric:
     label: str
-    counters: tuple[str, ...]  # columns of `periods.csv`, added up
+    counters: tuple[str, ...]  # columns of `periods.csv`, added up; none if only a summary has the metric
     per: str | None = "requests"  # the column to divide by; None for a plain total
     percent: bool = False
     unit: str = ""
+    complement: bool = False  # 1 less the ratio
+    factor: float = 1.0  # from the counters' unit to `unit`
 
     def axis(self, label: str = "") -> str:
         return (label or self.label) + f" ({self.unit})" * bool(self.unit)
 
     def parts(self, by_period: Mapping[str, Floats]) -> tuple[Floats, Floats | None]:
         """The numerator and the denominator in each period."""
-        top: Floats = np.sum([by_period[name] for name in self.counters], axis=0)
-        return top, None if self.per is None else by_period[self.per]
+        top: Floats = self.factor * np.sum([by_period[name] for name in self.counters], axis=0)
+        if self.per is None:
+            return top, None
+        return by_period[self.per] - top if self.complement else top, by_period[self.per]
 
     def value(self, by_period: Mapping[str, Floats], last: float = 1.0) -> float:
         """Over the `last` share of the periods. As in a summary, a rate of no requests is 0."""
@@ -43,30 +51,84 @@ METRICS = {
     "delayed_hit_rate": Metric("Delayed hit rate", ("delayed_hits",), percent=True),
     "byte_hit_rate": Metric("Byte hit rate", ("size_local", "size_peer"), "size_requested", percent=True),
     "peer_byte_hit_rate": Metric("Peer byte hit rate", ("size_peer",), "size_requested", percent=True),
+    "origin_offload": Metric(
+        "Origin offload", ("origin_size",), "size_requested", percent=True, complement=True
+    ),
+    "origin_size": Metric("Traffic from the origin", ("origin_size",), None, unit=SIZE),
+    "peer_size": Metric("Traffic between nodes", ("peer_size",), None, unit=SIZE),
+    "parent_hits": Metric("Parent hits", ("parent_hits",), None),
     "mean_latency": Metric("Mean latency", ("latency_sum",), unit="s"),
     "weighted_latency": Metric("Weighted latency", ("weighted_latency_sum",), unit="s"),
-    "prefetched_per_request": Metric("Size prefetched per request", ("prefetched",)),
-    "peer_messages_per_request": Metric("Peer messages per request", ("peer_messages",)),
-    "peer_bytes_per_request": Metric("Peer bytes per request", ("peer_bytes",)),
+    "latency_p50": Metric("Median latency", (), unit="s"),
+    "latency_p95": Metric("p95 latency", (), unit="s"),
+    "latency_p99": Metric("p99 latency", (), unit="s"),
+    "prefetched_per_request": Metric("Prefetched per request", ("prefetched",), unit=SIZE),
+    "copied_per_request": Metric("Copied per request", ("copied",), unit=SIZE),
+    "peer_messages_per_request": Metric("Signalling messages per request", ("peer_messages",)),
+    "peer_bytes_per_request": Metric("Signalling per request", ("peer_bytes",), unit="B"),
 }
+REGRET = Metric("Regret", ("weighted_latency_sum",), unit="s")
+# What tables show unless they are told otherwise: how well a run served, and what that cost.
+_HEADLINE = (
+    "hit_rate",
+    "byte_hit_rate",
+    "origin_offload",
+    "parent_hits",
+    "mean_latency",
+    "weighted_latency",
+    "latency_p95",
+    "prefetched_per_request",
+    "copied_per_request",
+    "peer_messages_per_request",
+    "peer_bytes_per_request",
+)
+# Where all items have one size, all requests one weight, or only misses cross a link, these repeat others.
+_TWINS = {"byte_hit_rate": "hit_rate", "origin_offload": "byte_hit_rate", "weighted_latency": "mean_latency"}
+# Each group is left out where it is 0 throughout.
+_OPTIONAL = (
+    ("parent_hits",),
+    ("prefetched_per_request", "copied_per_request"),
+    ("peer_messages_per_request", "peer_bytes_per_request"),
+)
 
 
 def metric_of(metric: str | Metric) -> Metric:
     return METRICS[metric] if isinstance(metric, str) else metric
 
 
-# What a comparison or a sweep shows of each run: how well it served, and what that cost.
-HEADLINE = (
-    "hit_rate",
-    "byte_hit_rate",
-    "mean_latency",
-    "weighted_latency",
-    "prefetched_per_request",
-    "peer_messages_per_request",
-    "peer_bytes_per_request",
-)
+def figures_of(summary: Mapping[str, Any]) -> dict[str, float]:
+    """Every metric that a summary gives. One of an earlier release lacks some."""
+    found = {}
+    for name, metric in METRICS.items():
+        if name in summary:
+            found[name] = float(summary[name])
+        elif metric.counters and all(counter in summary for counter in metric.counters):
+            total = sum(summary[counter] for counter in metric.counters)
+            found[name] = total / (1 if metric.per is None else summary[metric.per] or 1)
+    return found
 
 
-def headline(summary: Mapping[str, Any], name: str) -> float:
-    total = name.removesuffix("_per_request")
-    return float(summary[name] if total == name else summary[total] / (summary["requests"] or 1))
+def headline(summaries: Iterable[Mapping[str, Any]]) -> list[str]:
+    """The usual metrics, less those that say nothing about these runs."""
+    runs = [figures_of(summary) for summary in summaries]
+    names = [name for name in _HEADLINE if all(name in run for run in runs)]
+    dropped = {
+        name
+        for name in names
+        if name in _TWINS and all(abs(run[name] - run[_TWINS[name]]) < 1e-9 for run in runs)
+    }
+    for group in _OPTIONAL:
+        if not any(run.get(name) for run in runs for name in group):
+            dropped.update(group)
+    return [name for name in names if name not in dropped]
+
+
+def chosen_metrics(given: str | Iterable[str]) -> list[str]:
+    """From names, each of which may be a list with commas."""
+    texts = [given] if isinstance(given, str) else given
+    names = [name.strip() for text in texts for name in str(text).split(",")]
+    names = [f"{name}_per_request" if f"{name}_per_request" in METRICS else name for name in names]
+    for name in names:
+        if name not in METRICS:
+            raise InputError(f"unknown metric '{name}'; {suggestion(name, METRICS)}")
+    return list(dict.fromkeys(names))

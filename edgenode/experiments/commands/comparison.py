@@ -1,23 +1,23 @@
 """The outcome of a comparison: intervals, paired differences, regret, and their tables and figures."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from pydantic import BaseModel
 
 from controller.results import Result
 from edgenode.experiments.analysis.estimates import Estimate
-from edgenode.experiments.analysis.metrics import HEADLINE, METRICS, Metric, headline
+from edgenode.experiments.analysis.metrics import REGRET
+from edgenode.experiments.analysis.samples import Samples, estimates, paired
 from edgenode.experiments.design.arms import Arm
 from edgenode.experiments.reporting.charts import Chart
-from edgenode.experiments.reporting.figures import Figure, bars, over_time
-from edgenode.experiments.reporting.records import INTERVALS, Experiment, seeds_of, shown, workloads_of
+from edgenode.experiments.reporting.columns import Estimates
+from edgenode.experiments.reporting.figures import Figure, over_time
+from edgenode.experiments.reporting.network import network_tables
+from edgenode.experiments.reporting.study import Study
 from edgenode.experiments.reporting.tables import Table
-
-Summaries = Mapping[int, Mapping[str, Any]]  # by seed
-_SHOWN = ("hit_rate", "mean_latency", "weighted_latency")
-_COSTS = ("prefetched_per_request", "peer_messages_per_request", "peer_bytes_per_request")
-_REGRET = Metric("Regret", ("weighted_latency_sum",), None)
+from protocol.text import counted
 
 
 class Standing(BaseModel):
@@ -26,30 +26,20 @@ class Standing(BaseModel):
     policy: str
     sees: str
     metrics: dict[str, Estimate]  # with `regret` if there is a bound
-    differences: dict[str, Estimate]  # its value less the reference's, seed by seed
+    differences: dict[str, Estimate]  # its value less the reference's, by seed or window
 
     @classmethod
-    def of(cls, policy: str, sees: str, own: Summaries, reference: Summaries, bound: Summaries) -> "Standing":
-        metrics = {name: Estimate.of([headline(s, name) for s in own.values()]) for name in HEADLINE if own}
-        if regret := _paired(own, bound):
+    def of(cls, policy: str, sees: str, own: Samples, reference: Samples, bound: Samples) -> "Standing":
+        metrics = estimates(own)
+        if regret := estimates(paired(own, bound)):
             metrics["regret"] = regret["weighted_latency"]
-        return cls(policy=policy, sees=sees, metrics=metrics, differences=_paired(own, reference))
+        return cls(policy=policy, sees=sees, metrics=metrics, differences=estimates(paired(own, reference)))
 
 
-def _paired(own: Summaries, other: Summaries) -> dict[str, Estimate]:
-    seeds = [seed for seed in own if seed in other]
-    return {
-        name: Estimate.of([headline(own[seed], name) - headline(other[seed], name) for seed in seeds])
-        for name in HEADLINE
-        if seeds
-    }
-
-
-class Comparison(Experiment):
+class Comparison(Study):
     """`comparison["lru"].metrics["hit_rate"]` has a `mean`, a `half_width`, a `low` and a `high`."""
 
     kind: str = "comparison"
-    seeds: list[int]
     reference: str
     bound: str | None
     no_bound: str | None = None  # why the default bound could not run
@@ -57,9 +47,6 @@ class Comparison(Experiment):
 
     def __getitem__(self, policy: str) -> Standing:
         return {standing.policy: standing for standing in self.policies}[policy]
-
-    def __repr__(self) -> str:
-        return str(self)
 
     def warnings(self) -> list[str]:
         found = super().warnings()
@@ -73,55 +60,62 @@ class Comparison(Experiment):
         return found
 
     def tables(self) -> list[Table]:
-        # Where all items have one size or all requests one weight, a column would repeat another.
-        twins = {"byte_hit_rate": "hit_rate", "weighted_latency": "mean_latency"}
-        names = [
-            name
-            for name in HEADLINE
-            if name not in twins or any(abs(s[name] - s[twins[name]]) > 1e-12 for s in self.summaries)
-        ]
-        title = f"{self.title} on {workloads_of(self.summaries)}, {seeds_of(self.summaries)}"
-        note = INTERVALS if len(self.seeds) > 1 else "One seed gives no interval."
-        if self.bound is not None:
-            note += f" Regret is the weighted latency per request above {self.bound}'s."
-        tables = [self._table(title, self.policies, names + ["regret"] * bool(self.bound), False, note)]
-        if others := [standing for standing in self.policies if standing.policy != self.reference]:
-            note = "Each policy less the reference, seed by seed. Hit rates differ in percentage points."
-            tables.append(self._table(f"Paired differences from {self.reference}", others, names, True, note))
+        names = self._names()
+        regret = f"Regret is the weighted latency per request above {self.bound}'s." * bool(self.bound)
+        rows = {standing.policy: standing.metrics for standing in self.policies}
+        tables = [self._table(self._heading(), rows, names + ["regret"] * bool(regret), regret)]
+        if others := {
+            each.policy: each.differences for each in self.policies if each.policy != self.reference
+        }:
+            tables.append(self._table(f"Paired differences from {self.reference}", others, names))
         return tables
 
+    def _estimates(self) -> list[Estimates]:
+        return [standing.metrics for standing in self.policies]
+
+    def _appendix(self) -> list[Table]:
+        runs = {name: self._summaries_of(name) for name in (standing.policy for standing in self.policies)}
+        return network_tables({name: summaries for name, summaries in runs.items() if summaries})
+
+    def _summaries_of(self, policy: str) -> list[dict[str, Any]]:
+        return [run.summary for run in self.runs if run.summary and run.settings["policy"] == policy]
+
     def _table(
-        self, title: str, rows: Sequence[Standing], names: list[str], paired: bool, note: str
+        self, title: str, rows: Mapping[str, Estimates], names: Sequence[str], remark: str | None = None
     ) -> Table:
-        header = ["Policy", "Sees", *(METRICS[name].label if name in METRICS else "Regret" for name in names)]
-        jobs = []
-        for standing in rows:
-            estimates = standing.differences if paired else standing.metrics
-            seeds = estimates["hit_rate"].seeds if estimates else 0
-            short = f" ({seeds} of {len(self.seeds)} seeds)" * (seeds < len(self.seeds))
-            jobs.append(
-                [standing.policy + short, standing.sees, *(shown(estimates, n, paired) for n in names)]
-            )
-        return Table(title, header, jobs, 2, note)
+        """Without a `remark` it is one of differences."""
+        columns, signed = self._columns(names, list(rows.values())), remark is None
+        cells = []
+        for policy, row in rows.items():
+            seeds = len(self._summaries_of(policy))
+            label = policy + f" ({seeds} of {len(self.seeds)} seeds)" * (seeds < len(self.seeds))
+            cells.append([label, self[policy].sees, *(column.cell(row, signed) for column in columns)])
+        each = "window" if self.windows else "seed"
+        note = f"Each policy less the reference, {each} by {each}. Shares differ in percentage points."
+        header = ["Policy", "Sees", *(column.heading for column in columns)]
+        return Table(title, header, cells, 2, note if remark is None else self._note(columns, remark))
 
 
-def charts_of(results: Mapping[str, Mapping[int, Result]], bound: str | None) -> list[Chart]:
+def charts_of(comparison: Comparison, results: Mapping[str, Mapping[int, Result]]) -> list[Chart]:
     """`results` are by policy and seed."""
     arms = {name: Arm("", name) for name, runs in results.items() if runs}
-    listed = list(arms.values())
+    listed, bound = list(arms.values()), comparison.bound
     periods = max((run["periods"] for runs in results.values() for run in runs.values()), default=0)
+    bars = {name: {name: comparison[name].metrics} for name in arms}
+    charts = comparison._charts_of("policies", "The policies side by side.", "", bars)
+    if periods < 2:
+        return charts
     window = max(1, periods // 25)
+    name = "weighted_latency" if "weighted_latency" in comparison._names() else "mean_latency"
+    latency = comparison._columns([name], comparison._estimates())[0].metric_to_draw()
     curves = [
-        over_time(listed, "hit_rate", smooth=window, title=f"Over the last {window:,} periods"),
+        over_time(listed, "hit_rate", smooth=window, title=f"Over the last {counted(window, 'period')}"),
         over_time(listed, "hit_rate", cumulative=True),
-        over_time(listed, "weighted_latency", cumulative=True),
+        over_time(listed, latency, cumulative=True),
     ]
-    if bound in arms:
-        curves.append(
-            over_time(listed, _REGRET, cumulative=True, minus=arms[bound], title=f"Against {bound}")
-        )
-    figures = [
-        Figure("policies", "Means with 95% intervals.", [bars(listed, name) for name in (*_SHOWN, *_COSTS)]),
-        Figure("over-time", "The course of the runs; bands are 95% intervals.", curves),
-    ]
-    return [figure.chart(lambda arm: results[arm.name]) for figure in figures]
+    if bound in arms and len(arms) > 1:
+        total = replace(REGRET, per=None)
+        curves.append(over_time(listed, total, cumulative=True, minus=arms[bound], title=f"Against {bound}"))
+    bands = " Bands are 95% intervals over the seeds." * (len(comparison.seeds) > 1)
+    figure = Figure("over-time", f"The course of the runs.{bands}", curves)
+    return [*charts, figure.chart(lambda arm: results[arm.name], comparison.setting).without_empty_plots()]

@@ -47,6 +47,9 @@ class Reproduction(Experiment):
     def tables(self) -> list[Table]:
         return list(self.named_tables().values())
 
+    def _lines(self) -> list[str]:
+        return [self.citation, *self.notes]
+
     def named_tables(self) -> dict[str, Table]:
         listed = {
             it.name: Table(it.title, it.header, it.rows, len(it.header), it.note) for it in self.listings

@@ -2,43 +2,33 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
 from controller.scenario.model import Scenario
+from controller.traces.frames import TraceSource
+from edgenode.api.run import ScenarioSource
 from edgenode.experiments.analysis.estimates import Estimate
-from edgenode.experiments.analysis.metrics import HEADLINE, METRICS, headline
-from edgenode.experiments.design.grid import Axes, text_of
-from edgenode.experiments.design.setting import (
-    MAX_RUNS,
-    POLICY,
-    Setting,
-    foreign_keys,
-    policy_class,
-    seeds_from,
-    short_names,
-)
-from edgenode.experiments.reporting.charts import Chart, Line, Plot
-from edgenode.experiments.reporting.folder import open_folder, save
-from edgenode.experiments.reporting.records import (
-    INTERVALS,
-    Experiment,
-    Run,
-    label_of,
-    seeds_of,
-    shown,
-    workloads_of,
-)
+from edgenode.experiments.analysis.metrics import chosen_metrics
+from edgenode.experiments.analysis.samples import check_windows, estimates, samples_of
+from edgenode.experiments.design.contenders import Contender, Given, contenders_of, listed_policies
+from edgenode.experiments.design.grid import Axes, axes_of, magnitudes, text_of
+from edgenode.experiments.design.setting import MAX_RUNS, POLICY, Setting, seeds_from
+from edgenode.experiments.reporting.captions import label_of
+from edgenode.experiments.reporting.charts import Chart
+from edgenode.experiments.reporting.columns import Estimates
+from edgenode.experiments.reporting.folder import folder_or_scratch, open_folder, save
+from edgenode.experiments.reporting.records import Run
+from edgenode.experiments.reporting.study import Study
 from edgenode.experiments.reporting.tables import Table
 from edgenode.experiments.running.jobs import Job, make_job
 from edgenode.experiments.running.runner import Runner
 from edgenode.experiments.running.worker import JobFailure
 from protocol.errors import InputError
 
-_SHOWN = ("hit_rate", "weighted_latency", "prefetched_per_request", "peer_bytes_per_request")
 _MOST_CHARTS = 12
 
 
@@ -50,122 +40,170 @@ class Point(BaseModel):
     metrics: dict[str, Estimate]
 
 
-class Sweep(Experiment):
+class Sweep(Study):
+    """`points` has the means for each combination of values, and `runs` each run."""
+
     kind: str = "sweep"
     axes: Axes
-    seeds: list[int]
     points: list[Point]
 
     def at_fault(self, failed: Sequence[Run]) -> bool:
         return super().at_fault(failed) and not self.summaries
 
     def tables(self) -> list[Table]:
+        columns, count = self._columns(self._names(), self._estimates()), len(self.seeds)
         rows = [
             [
                 *(text_of(point.settings.get(key)) for key in self.axes),
                 point.sees,
-                str(point.metrics["hit_rate"].seeds if "hit_rate" in point.metrics else 0),
-                *(shown(point.metrics, name) for name in _SHOWN),
+                str(sum(bool(run.summary) for run in self.runs[index * count : (index + 1) * count])),
+                *(column.cell(point.metrics) for column in columns),
             ]
-            for point in self.points
+            for index, point in enumerate(self.points)
         ]
-        header = [*self.axes, "Sees", "Seeds", *(METRICS[name].label for name in _SHOWN)]
-        title = f"{self.title} on {workloads_of(self.summaries)}, {seeds_of(self.summaries)}"
-        return [Table(title, header, rows, len(self.axes) + 1, INTERVALS * (len(self.seeds) > 1))]
+        header = [*self.axes, "Sees", "Seeds", *(column.heading for column in columns)]
+        return [Table(self._heading(), header, rows, len(self.axes) + 1, self._note(columns))]
+
+    def _estimates(self) -> list[Estimates]:
+        return [point.metrics for point in self.points]
+
+
+def sweep(
+    scenario: ScenarioSource = "mec",
+    *,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    policies: Given | Sequence[Given] = (),
+    seeds: int | None = None,
+    windows: int | None = None,
+    metrics: str | Sequence[str] = (),
+    trace: TraceSource | None = None,
+    nodes: int | None = None,
+    capacity: float | str | None = None,
+    periods: int | None = None,
+    seed: int | None = None,
+    engine: str = "inline",
+    set: Mapping[str, Any] | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    progress: bool = False,
+) -> Sweep:
+    """Run every combination of the values in `vary`, as in `vary={"capacity": ["1GB", "10GB"]}`.
+
+    The arguments are those of `edgenode sweep`. One worker means this process, where a class always runs.
+    Nothing is kept without `out`. Raises InputError or RunError.
+    """
+    runner = Runner.for_python(workers, scheduler, engine, progress)
+    setting = Setting.of(
+        scenario, set, trace=trace, nodes=nodes, capacity=capacity, periods=periods, seed=seed
+    )
+    axes, listed = axes_of(vary or {}), listed_policies(policies)
+    with folder_or_scratch(out) as folder:
+        record, _ = run_sweep(setting, axes, seeds, runner, lambda _: folder, listed, windows, metrics)
+    record.check()
+    return record
 
 
 def run_sweep(
-    setting: Setting, varied: Axes, seed_count: int | None, runner: Runner, place: Callable[[str], Path]
+    setting: Setting,
+    varied: Axes,
+    seed_count: int | None,
+    runner: Runner,
+    place: Callable[[str], Path],
+    policies: Sequence[Given] = (),
+    windows: int | None = None,
+    metrics: str | Sequence[str] = (),
 ) -> tuple[Sweep, Path]:
     """`place` gives the folder from the scenario's name, once the input has been checked."""
-    axes = dict(varied)
-    for key in axes:
+    check_windows(windows)
+    axes, shown = dict(varied), chosen_metrics(metrics)
+    if policies and POLICY in axes:
+        raise InputError("the policy is varied twice; give all its values at once")
+    for key in [*axes, *[POLICY] * bool(policies)]:
         if key in setting.keys or (key == "seed" and seed_count):
             raise InputError(f"'{key}' is both varied and set; leave one out")
-    runs_wanted = math.prod(map(len, axes.values())) * (seed_count or 1)
+    runs_wanted = math.prod(map(len, axes.values())) * (seed_count or 1) * (len(policies) or 1)
     if runs_wanted > MAX_RUNS:
         raise InputError(f"the sweep has {runs_wanted:,} runs, and the limit is {MAX_RUNS:,}")
-    base = _any_scenario(setting, axes)
-    seeds = axes.pop("seed", None) or seeds_from(base.seed, seed_count or 1)
+    base = _any_scenario(setting, axes, {POLICY: "lru"} if policies else {})
+    seeds = axes.pop("seed", None) or seeds_from(base.seed, 1 if seed_count is None else seed_count)
     if not all(type(seed) is int for seed in seeds):
         raise InputError("seeds must be whole numbers")
-    specs = [str(spec) for spec in axes.pop(POLICY, [base.policy.name])]
-    classes = {spec: policy_class(base, spec) for spec in specs}
-    foreign, names = foreign_keys(classes, [*setting.keys, *axes]), short_names(specs)
-    grid = [(keys, spec) for keys in _combinations(axes) for spec in specs]
+    listed = policies or [str(spec) for spec in axes.pop(POLICY, [base.policy.name])]
+    contenders = contenders_of(listed, base, [*setting.keys, *axes])
+    grid = [(keys, each) for keys in _combinations(axes) for each in contenders]
 
-    def job_of(keys: Mapping[str, Any], spec: str, seed: int) -> tuple[dict[str, Any], Job | JobFailure]:
-        settings = {**keys, "policy": names[spec], "seed": seed}
+    def job_of(
+        keys: Mapping[str, Any], each: Contender, seed: int
+    ) -> tuple[dict[str, Any], Job | JobFailure]:
+        settings = {**keys, "policy": each.name, "seed": seed}
         try:
-            scenario = setting.scenario({**keys, POLICY: spec, "seed": seed}, foreign[spec])
-            return settings, make_job(scenario, label_of(settings))
+            scenario = each.scenario(setting, {**keys, "seed": seed})
+            return settings, make_job(scenario, label_of(settings), each.held)
         except InputError as error:
             return settings, JobFailure(str(error), bad_input=True)
 
-    planned = [job_of(keys, spec, seed) for keys, spec in grid for seed in seeds]
+    planned = [job_of(keys, each, seed) for keys, each in grid for seed in seeds]
     jobs = [job for _, job in planned if isinstance(job, Job)]
     refused = {label_of(settings): job.message for settings, job in planned if isinstance(job, JobFailure)}
     if not jobs:
         raise InputError(next(iter(refused.values())))
     folder = open_folder(place(base.name), "sweep")
-    outcomes = runner.run(jobs, folder, series=False, refused=refused)
+    outcomes = runner.run(jobs, folder, series=windows is not None, refused=refused)
     runs = [Run.of(settings, job, outcomes) for settings, job in planned]
     points = []
-    for index, (keys, spec) in enumerate(grid):
-        done = [run.summary for run in runs[index * len(seeds) : (index + 1) * len(seeds)] if run.summary]
-        metrics = {name: Estimate.of([headline(s, name) for s in done]) for name in HEADLINE if done}
-        points.append(
-            Point(settings={**keys, "policy": names[spec]}, sees=classes[spec].sees, metrics=metrics)
-        )
-    axes["policy"] = list(names.values())
-    sweep = Sweep(title=f"Sweep of {base.name}", runs=runs, axes=axes, seeds=seeds, points=points)
-    save(folder, sweep, _charts(sweep))
-    return sweep, folder
+    for index, (keys, each) in enumerate(grid):
+        own = runs[index * len(seeds) : (index + 1) * len(seeds)]
+        done = {run.settings["seed"]: outcomes.results[run.cell] for run in own if run.cell}
+        found = estimates(samples_of(done, windows))
+        points.append(Point(settings={**keys, "policy": each.name}, sees=each.policy.sees, metrics=found))
+    record = Sweep(
+        title=f"Sweep of {base.name}",
+        runs=runs,
+        axes={**axes, "policy": [each.name for each in contenders]},
+        seeds=seeds,
+        windows=windows,
+        shown=shown,
+        setting=label_of(setting.shared_keys(base, axes)),
+        points=points,
+    )
+    save(folder, record, _charts(record))
+    return record, folder
 
 
 def _combinations(axes: Axes) -> list[dict[str, Any]]:
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
-def _any_scenario(setting: Setting, axes: Axes) -> Scenario:
+def _any_scenario(setting: Setting, axes: Axes, fixed: Mapping[str, Any]) -> Scenario:
     """The first combination that is valid. The keys that are set may need the varied ones to make sense."""
     errors = []
     for keys in _combinations(axes):
         try:
-            return setting.scenario(keys)
+            return setting.scenario({**keys, **fixed})
         except InputError as error:
             errors.append(error)
     raise errors[0]
 
 
-def _charts(sweep: Sweep) -> list[Chart]:
+def _charts(record: Sweep) -> list[Chart]:
     """The first key is the x axis. Lines are policies, or else the second key. Other keys add charts."""
-    x_key, *others = [key for key, values in sweep.axes.items() if len(values) > 1] or ["policy"]
+    x_key, *others = [key for key, values in record.axes.items() if len(values) > 1] or ["policy"]
     line_key = "policy" if "policy" in others or not others else others[0]
-    numeric = all(type(value) in (int, float) and abs(value) < 1e300 for value in sweep.axes[x_key])
-    groups: dict[str, dict[str, dict[Any, Point]]] = {}
-    for point in sweep.points:
+    texts = list(map(text_of, record.axes[x_key]))
+    numbers, unit = magnitudes(record.axes[x_key]) or (texts, "")
+    places: dict[str, Any] = dict(zip(texts, numbers, strict=True))
+    x_label, x_unit = (f"{x_key} (%)", "") if unit == "%" else (x_key, unit)
+    groups: dict[str, dict[str, dict[Any, Estimates]]] = {}
+    for point in record.points:
         values = point.settings
-        chart = label_of({key: values[key] for key in others if key != line_key})
+        fixed = label_of({key: values[key] for key in others if key != line_key})
         line = values["policy"] if line_key == "policy" else label_of({line_key: values[line_key]})
-        x = values[x_key] if numeric else text_of(values[x_key])
-        groups.setdefault(chart, {}).setdefault(line, {})[x] = point
-    wide = numeric and min(sweep.axes[x_key]) > 0 and max(sweep.axes[x_key]) > 30 * min(sweep.axes[x_key])
-    synthetic = any(summary["trace"]["synthetic"] for summary in sweep.summaries)
+        groups.setdefault(fixed, {}).setdefault(line, {})[places[text_of(values[x_key])]] = point.metrics
+    only = record.axes["policy"]
     charts = []
     for number, (fixed, lines) in enumerate(list(groups.items())[:_MOST_CHARTS], 1):
-        plots = []
-        for name in _SHOWN:
-            drawn = []
-            for label, points in lines.items():
-                places = sorted(points) if numeric else list(points)
-                drawn.append(Line.through(label, places, [points[x].metrics.get(name) for x in places]))
-            metric = METRICS[name]
-            plots.append(
-                Plot(
-                    x_key, metric.axis(), drawn, "points" if numeric else "bars", fixed, metric.percent, wide
-                )
-            )
-        caption = f"By {x_key}{f', at {fixed}' * bool(fixed)} (figure {number} of {len(groups)} in the grid)."
-        charts.append(Chart(f"sweep-{number}", caption if fixed else f"By {x_key}.", plots, synthetic))
+        caption = f"By {x_key}" + f", under {only[0]}" * (len(only) == 1 and x_key != "policy")
+        caption += f", at {fixed} (figure {number} of {len(groups)} in the grid)." if fixed else "."
+        charts += record._charts_of(f"sweep-{number}", caption, x_label, lines, title=fixed, x_unit=x_unit)
     return charts

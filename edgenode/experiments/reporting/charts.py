@@ -1,7 +1,7 @@
 """Figures as plain numbers: what is stored, and all that drawing needs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -49,6 +49,12 @@ class Plot:
     percent: bool = False
     log_x: bool = False
     log_y: bool = False
+    x_unit: Literal["", "B", "bit/s", "s"] = ""  # its ticks are then written as in `10 MB`
+    target: float | None = None  # a value of y to mark
+
+    @property
+    def empty(self) -> bool:
+        return not any(y for line in self.lines for y in line.y)
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,16 @@ class Chart:
     caption: str
     plots: list[Plot]
     synthetic: bool = False
+
+    def without_empty_plots(self) -> "Chart":
+        """Where all are empty, the first stays to show that."""
+        return replace(self, plots=[plot for plot in self.plots if not plot.empty] or self.plots[:1])
+
+
+def spans_magnitudes(values: Iterable[float | None], ratio: float = 30) -> bool:
+    """Whether these call for a log scale."""
+    known = [value for value in values if value is not None]
+    return bool(known) and min(known) > 0 and max(known) >= ratio * min(known)
 
 
 def _listed(values: ArrayLike) -> list[float | None]:

@@ -11,6 +11,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from controller.dashboard import wording
 from edgenode.experiments.reporting.charts import Chart, Line, Plot
 from protocol.text import printable
 
@@ -33,27 +34,45 @@ _STYLE: Any = {
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "text.parse_math": False,  # a label may come from a file's name
 }
+_TICK_TEXT = {"": "{:g}".format, "B": wording.size, "bit/s": wording.rate, "s": wording.latency}
+_TICK_ROOM = 30  # characters along the x axis of the narrowest panel
+
+
+class StyledFigure(Figure):
+    """Keeps its style wherever it is saved, and shows itself in a notebook without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context(_STYLE):
+            super().savefig(*arguments, **{"bbox_inches": "tight", **options})
+
+    def content(self, suffix: str, dpi: int) -> bytes:
+        file = io.BytesIO()
+        self.savefig(file, format=suffix, dpi=dpi, metadata={"CreationDate": None} if suffix == "pdf" else {})
+        return file.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.content("png", 130)
+
+
+def draw(chart: Chart) -> StyledFigure:
+    with matplotlib.rc_context(_STYLE):
+        return _figure(chart)
 
 
 def render(chart: Chart) -> dict[str, bytes]:
     """The chart's files, by their suffix."""
-    files = {}
-    with matplotlib.rc_context(_STYLE):
-        figure = _figure(chart)
-        for suffix, undated in (("png", {}), ("pdf", {"CreationDate": None})):
-            content = io.BytesIO()
-            figure.savefig(content, format=suffix, dpi=300, metadata=undated, bbox_inches="tight")
-            files[suffix] = content.getvalue()
-            figure.set_layout_engine("none")
-    return files
+    figure = draw(chart)
+    png = figure.content("png", 300)
+    figure.set_layout_engine("none")
+    return {"png": png, "pdf": figure.content("pdf", 300)}
 
 
-def _figure(chart: Chart) -> Figure:
+def _figure(chart: Chart) -> StyledFigure:
     count = len(chart.plots)
     columns = 3 if count % 3 == 0 or count > 4 else min(count, 2)
     rows = math.ceil(count / columns)
     width = 3.5 if columns == 1 else 7.16
-    figure = Figure(figsize=(width, 0.3 + 2.3 * rows), layout="constrained")
+    figure = StyledFigure(figsize=(width, 0.3 + 2.3 * rows), layout="constrained")
     labels = list(dict.fromkeys(line.label for plot in chart.plots for line in plot.lines))
     legend: dict[str, Any] = {}
     for index, plot in enumerate(chart.plots):
@@ -78,21 +97,36 @@ def _draw(axes: Axes, plot: Plot, labels: Sequence[str]) -> dict[str, Any]:
         axes.text(0.5, 0.5, "no finished runs", ha="center", transform=axes.transAxes)
         return {}
     handles = (_bars if plot.style == "bars" else _lines)(axes, plot, labels)
-    for logarithmic, axis, set_scale in (
-        (plot.log_x, axes.xaxis, axes.set_xscale),
-        (plot.log_y, axes.yaxis, axes.set_yscale),
-    ):
-        if logarithmic:
-            set_scale("log")
-            axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-            axis.set_minor_formatter(ticker.LogFormatter())
-    places = sorted({x for line in plot.lines for x in line.x if not isinstance(x, str)})
-    if plot.style == "points" and 1 <= len(places) <= 8:
-        spaced = np.log(places) if plot.log_x else np.array(places)
-        if (np.diff(spaced) > np.ptp(spaced) / 12).all():
-            axes.set_xticks(places, [f"{place:g}" for place in places])
-            axes.xaxis.set_minor_locator(ticker.NullLocator())
+    if plot.target is not None:
+        level = plot.target * (100 if plot.percent else 1)
+        handles["target"] = axes.axhline(level, color="#555555", linewidth=0.8, linestyle=(0, (1, 1.5)))
+    if plot.log_y:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        axes.yaxis.set_minor_formatter(ticker.LogFormatter())
+    if plot.style != "bars":
+        _mark_x_axis(axes, plot)
     return handles
+
+
+def _mark_x_axis(axes: Axes, plot: Plot) -> None:
+    text = _TICK_TEXT[plot.x_unit]
+    places = sorted({x for line in plot.lines for x in line.x if not isinstance(x, str)})
+    if plot.log_x:
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_formatter(ticker.NullFormatter() if plot.x_unit else ticker.LogFormatter())
+    if plot.x_unit:
+        axes.xaxis.set_major_locator(ticker.LogLocator(numticks=5) if plot.log_x else ticker.MaxNLocator(3))
+    elif all(type(place) is int for place in places) and not plot.log_x:
+        axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 2.5, 5, 10], integer=True))
+    if plot.log_x or plot.x_unit:
+        axes.xaxis.set_major_formatter(lambda x, _: text(x))
+    if plot.style == "points" and 1 <= len(places) <= 8:
+        spaced, labels = np.log(places) if plot.log_x else np.array(places), list(map(text, places))
+        widths = np.array([len(label) + 1 for label in labels])
+        if (np.diff(spaced) * _TICK_ROOM >= np.ptp(spaced) * (widths[1:] + widths[:-1]) / 2).all():
+            axes.set_xticks(places, labels)
+            axes.xaxis.set_minor_locator(ticker.NullLocator())
 
 
 def _values(line: Line, plot: Plot) -> tuple[Any, Any]:
@@ -109,7 +143,8 @@ def _lines(axes: Axes, plot: Plot, labels: Sequence[str]) -> dict[str, Any]:
         look: dict[str, Any] = {"color": colour, "linestyle": _DASHES[index % len(_DASHES)], "linewidth": 1.2}
         if plot.style == "points":
             look.update(marker=_MARKERS[index % len(_MARKERS)], markersize=4, markerfacecolor="none")
-            axes.errorbar(line.x, y, spread, fmt="none", ecolor=colour, elinewidth=0.7, capsize=2)
+            if any(line.half_width or ()):
+                axes.errorbar(line.x, y, spread, fmt="none", ecolor=colour, elinewidth=0.7, capsize=2)
         elif len(y) > 1000:
             look.update(linestyle="-", linewidth=0.5)  # dashes would blur so dense a curve
         elif line.half_width:
@@ -138,7 +173,7 @@ def _bars(axes: Axes, plot: Plot, labels: Sequence[str]) -> dict[str, Any]:
             [names.index(str(x)) + shift for x in line.x],
             y,
             width,
-            yerr=spread,
+            yerr=spread if any(line.half_width or ()) else None,
             color=_COLOURS[labels.index(line.label) % len(_COLOURS)],
             error_kw={"elinewidth": 0.7, "capsize": 2},
         )

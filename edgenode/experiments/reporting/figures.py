@@ -11,6 +11,7 @@ from edgenode.experiments.analysis.claims import measure
 from edgenode.experiments.analysis.estimates import Estimate
 from edgenode.experiments.analysis.metrics import Metric, metric_of
 from edgenode.experiments.design.arms import Arm, Outcomes
+from edgenode.experiments.reporting.captions import circumstances
 from edgenode.experiments.reporting.charts import Chart, Line, Plot
 from protocol.arrays import Floats
 
@@ -33,10 +34,11 @@ class Figure:
     def arms(self) -> list[Arm]:
         return [arm for panel in self.panels if isinstance(panel, Panel) for arm in panel.arms]
 
-    def chart(self, outcomes: Outcomes) -> Chart:
+    def chart(self, outcomes: Outcomes, setting: str = "") -> Chart:
         plots = [panel.plot(outcomes) if isinstance(panel, Panel) else panel for panel in self.panels]
-        synthetic = any(run["trace"]["synthetic"] for arm in self.arms for run in outcomes(arm).values())
-        return Chart(self.name, self.caption, plots, synthetic)
+        summaries = [run.summary for arm in self.arms for run in outcomes(arm).values()]
+        caption = f"{self.caption} {circumstances(summaries, setting)}".strip()
+        return Chart(self.name, caption, plots, any(summary["trace"]["synthetic"] for summary in summaries))
 
 
 def over_time(
@@ -103,12 +105,16 @@ def bars(arms: Sequence[Arm], metric: str | Metric, *, last: float = 1.0, **look
 
 
 def curve(run: Result, metric: Metric, smooth: int = 1, cumulative: bool = False) -> Floats:
-    """A ratio is one of sums, so that a quiet period weighs less than a busy one. No requests give NaN."""
+    """A ratio is one of sums, so that a quiet period weighs less than a busy one. No requests give NaN.
+
+    A cumulative curve begins after the warm-up, so that it ends at the summary's figure.
+    """
+    uncounted = run.summary.get("warmup_periods", 0) if cumulative else 0
 
     def summed(values: Floats) -> Floats:
         if smooth == 1 and not cumulative:
             return values
-        totals = values.cumsum()
+        totals = np.where(np.arange(len(values)) < uncounted, 0.0, values).cumsum()
         if not cumulative:
             totals[smooth:] = totals[smooth:] - totals[:-smooth]
         return totals

@@ -1,9 +1,11 @@
-"""The folder of a comparison, a sweep or a reproduction."""
+"""The folder of a comparison, a sweep, a plan or a reproduction."""
 
+import contextlib
 import json
 import os
 import re
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -38,6 +40,13 @@ def standing_folder(kind: str, name: str, arguments: Any) -> Path:
     return Path(os.environ.get("EDGENODE_RESULTS") or "results") / stem
 
 
+@contextlib.contextmanager
+def folder_or_scratch(out: str | Path | None) -> Iterator[Path]:
+    """From Python nothing is kept unless the caller names a folder."""
+    with tempfile.TemporaryDirectory(prefix="edgenode-") as scratch:
+        yield Path(scratch if out is None else out)
+
+
 def open_folder(folder: Path, kind: str) -> Path:
     """Take a new or empty folder, or one that holds an experiment of the same kind."""
     if not os.path.isfile(folder / RECORD):
@@ -48,6 +57,7 @@ def open_folder(folder: Path, kind: str) -> Path:
 
 
 def save(folder: Path, record: Experiment, charts: Sequence[Chart]) -> None:
+    record._charts = list(charts)
     write_whole(folder / CHARTS, json.dumps(Charts(charts=list(charts)).model_dump(), separators=(",", ":")))
     write_whole(folder / RECORD, record.json_text())
     write_whole(folder / "runs.csv", tidy_csv(record.rows()))

@@ -1,4 +1,4 @@
-"""One self-contained HTML page. All text passes through `_tag`, which escapes it."""
+"""One self-contained HTML page, and the same text as a notebook shows it."""
 
 import base64
 import html
@@ -6,13 +6,16 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from controller.results import write_whole, writing
 from edgenode.experiments.reporting.charts import Chart
-from edgenode.experiments.reporting.drawing import render
-from edgenode.experiments.reporting.tables import Table
+from edgenode.experiments.reporting.tables import Table, tag
+from protocol.errors import InputError
 from protocol.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
@@ -46,22 +49,43 @@ class Page:
 
     def write(self, folder: Path) -> list[Path]:
         """Returns the files written, the page first."""
+        from edgenode.experiments.reporting import drawing  # Matplotlib takes a second to load
+
         written = [folder / "report.html"]
-        parts = [_HEAD, _tag("title", self.title), _tag("h1", self.title)]
-        parts += [_tag("p", warning, "warning") for warning in self.warnings]
-        parts += [_tag("p", line) for line in self.lines]
-        parts += map(_table, self.tables)
+        parts = [_HEAD, tag("title", self.title), tag("h1", self.title), *self._opening()]
+        figures = []
         for chart in self.charts:
-            name, files = re.sub(r"[^\w-]+", "_", chart.name), render(chart)
+            name, files = re.sub(r"[^\w-]+", "_", chart.name), drawing.render(chart)
             for suffix, content in files.items():
                 written.append(path := folder / "figures" / f"{name}.{suffix}")
                 with writing(path):
                     path.parent.mkdir(exist_ok=True)
                     path.write_bytes(content)
-            parts.append(_figure(chart, name, files["png"]))
-        parts += map(_table, self.appendix)
+            figures.append(_figure(chart, name, files["png"]))
+        parts += [*map(Table.html, self.tables), *figures, *map(Table.html, self.appendix)]
         write_whole(written[0], "\n".join([*parts, "</html>\n"]))
+        for name, form in (("tables.md", Table.titled_markdown), ("tables.tex", Table.latex)):
+            written.append(folder / name)
+            write_whole(written[-1], "\n".join(map(form, [*self.tables, *self.appendix])))
         return written
+
+    def fragment(self) -> str:
+        """For a notebook, which has its own style and shows a figure when it is asked for."""
+        return "\n".join([*self._opening(), *(table.html("h4") for table in self.tables)])
+
+    def figure(self, name: str | None = None) -> "Figure":
+        """The named chart, or else the first."""
+        from edgenode.experiments.reporting import drawing
+
+        for chart in self.charts:
+            if name in (None, chart.name):
+                return drawing.draw(chart)
+        names = ", ".join(chart.name for chart in self.charts)
+        raise InputError(f"no figure is named '{name}'; choose from {names}" if names else "nothing to draw")
+
+    def _opening(self) -> list[str]:
+        warnings = [tag("p", warning, "warning") for warning in self.warnings]
+        return [*warnings, *(tag("p", line) for line in self.lines)]
 
 
 def synthetic_warning(summaries: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -80,23 +104,8 @@ def provenance(summaries: Sequence[Mapping[str, Any]]) -> Table:
     return Table("Data and versions", ["What", "Version or checksum"], list(rows), 2)
 
 
-def _tag(name: str, text: str, style: str = "") -> str:
-    opening = f'{name} class="{style}"' if style else name
-    return f"<{opening}>{html.escape(printable(text))}</{name}>"
-
-
-def _table(table: Table) -> str:
-    def row(name: str, cells: Sequence[str]) -> str:
-        tags = (_tag(name, cell, "number" * (at >= table.text_columns)) for at, cell in enumerate(cells))
-        return f"<tr>{''.join(tags)}</tr>\n"
-
-    rows = row("th", table.header) + "".join(row("td", cells) for cells in table.rows)
-    note = _tag("p", table.note, "note") if table.note else ""
-    return f'{_tag("h2", table.title)}\n<div class="scroll"><table>\n{rows}</table></div>{note}'
-
-
 def _figure(chart: Chart, name: str, png: bytes) -> str:
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
     style = "narrow" if len(chart.plots) == 1 else "wide"
     image = f'<img class="{style}" alt="{html.escape(printable(chart.caption))}" src="{source}">'
-    return f"<figure>{image}{_tag('figcaption', f'{name}: {chart.caption}')}</figure>"
+    return f"<figure>{image}{tag('figcaption', f'{name}: {chart.caption}')}</figure>"

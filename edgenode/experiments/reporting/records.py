@@ -2,20 +2,26 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import BaseModel, field_validator
+from pydantic import BaseModel, PrivateAttr, field_validator
 
-from edgenode.experiments.analysis.estimates import Estimate
-from edgenode.experiments.analysis.metrics import METRICS
-from edgenode.experiments.design.grid import text_of
-from edgenode.experiments.reporting.tables import Table
+from edgenode.experiments.reporting.captions import label_of as label_of
+from edgenode.experiments.reporting.captions import seeds_of as seeds_of
+from edgenode.experiments.reporting.captions import workloads_of as workloads_of
+from edgenode.experiments.reporting.charts import Chart
+from edgenode.experiments.reporting.page import Page, provenance, synthetic_warning
+from edgenode.experiments.reporting.tables import Table, data_frame
 from edgenode.experiments.running.jobs import Job
 from edgenode.experiments.running.runner import Outcomes
 from edgenode.experiments.running.worker import JobFailure
 from protocol.errors import InputError, RunError
 from protocol.text import error_summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 FORMAT = 1
 INTERVALS = "± is half the 95% Student-t interval over the seeds."
@@ -89,6 +95,7 @@ class Experiment(BaseModel):
     title: str = ""
     notes: list[str] = []
     runs: list[Run] = []
+    _charts: list[Chart] = PrivateAttr(default_factory=list)  # stored in a file of their own
 
     @property
     def summaries(self) -> list[dict[str, Any]]:
@@ -134,27 +141,49 @@ class Experiment(BaseModel):
     def json_text(self) -> str:
         return json.dumps(self.model_dump(), indent=2) + "\n"
 
+    def to_frame(self) -> "DataFrame":
+        """A pandas table with a row for each run, as in `runs.csv`."""
+        return data_frame(self.rows())
+
+    def show(self) -> None:
+        """Print it as its command does."""
+        for table in self.tables():
+            table.show()
+
+    def to_markdown(self) -> str:
+        return "\n".join(table.titled_markdown() for table in self.tables())
+
+    def to_latex(self) -> str:
+        return "\n".join(table.latex() for table in self.tables())
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """One of the report's figures, by default the first, as a Matplotlib figure."""
+        return self._page().figure(name)
+
+    def _lines(self) -> list[str]:
+        """What a page says before its tables."""
+        return self.notes
+
+    def _appendix(self) -> list[Table]:
+        """The tables that only a page shows."""
+        return []
+
+    def _page(self) -> Page:
+        summaries, failures = self.summaries, self.failures()
+        return Page(
+            self.title,
+            self._lines(),
+            [*synthetic_warning(summaries), *self.warnings()],
+            self.tables() + [failures] * bool(failures.rows),
+            self._charts,
+            [*self._appendix(), provenance(summaries)],
+        )
+
+    def _repr_html_(self) -> str:
+        return self._page().fragment()
+
     def __str__(self) -> str:
-        return "\n".join(f"{table.title}\n\n{table.markdown()}" for table in self.tables())
+        return self.to_markdown()
 
-
-def label_of(settings: Mapping[str, Any]) -> str:
-    return " ".join(f"{key}={text_of(value)}" for key, value in settings.items() if value is not None)
-
-
-def workloads_of(summaries: Iterable[Mapping[str, Any]]) -> str:
-    traces = [summary["trace"] for summary in summaries]
-    names = dict.fromkeys(trace["name"] + " (synthetic)" * trace["synthetic"] for trace in traces)
-    return ", ".join(names) or "no finished run"
-
-
-def seeds_of(summaries: Iterable[Mapping[str, Any]]) -> str:
-    seeds = sorted({summary["seed"] for summary in summaries})
-    if len(seeds) > 2 and seeds[-1] - seeds[0] == len(seeds) - 1:
-        return f"seeds {seeds[0]} to {seeds[-1]}"
-    return f"seed{'s' * (len(seeds) != 1)} {', '.join(map(str, seeds)) or 'none'}"
-
-
-def shown(estimates: Mapping[str, Estimate], name: str, signed: bool = False) -> str:
-    percent = name in METRICS and METRICS[name].percent
-    return estimates[name].text(percent, signed) if name in estimates else ""
+    def __repr__(self) -> str:
+        return str(self)

@@ -1,86 +1,80 @@
-"""The report of one run's results folder."""
-
-from pathlib import Path
+"""The report of one run."""
 
 import numpy as np
 
-from controller.results import Result, load_result
+from controller.results import Result
 from edgenode.experiments.analysis.estimates import Estimate
-from edgenode.experiments.analysis.metrics import HEADLINE, METRICS, headline
+from edgenode.experiments.analysis.metrics import METRICS, figures_of, headline
 from edgenode.experiments.design.arms import Arm
+from edgenode.experiments.reporting.captions import label_of, warmup_note, workloads_of
+from edgenode.experiments.reporting.columns import Column, unit_notes
 from edgenode.experiments.reporting.figures import Figure, over_time
+from edgenode.experiments.reporting.network import network_tables, node_name
 from edgenode.experiments.reporting.page import Page, provenance, synthetic_warning
-from edgenode.experiments.reporting.records import SummaryFacts, label_of, workloads_of
+from edgenode.experiments.reporting.records import SummaryFacts
 from edgenode.experiments.reporting.tables import Table
-from protocol.errors import InputError
+from protocol.text import counted
 
-_BY_NODE = (
-    "local_hit_rate",
-    "peer_hit_rate",
-    "mean_latency",
-    "prefetched_per_request",
-    "peer_bytes_per_request",
-)
+_COUNTS = ("requests", "local_hits", "peer_hits", "origin_fetches", "false_hits", "delayed_hits")
+_BY_NODE = ("local_hit_rate", "peer_hit_rate", "mean_latency")
+_COSTS = ("prefetched_per_request", "copied_per_request", "peer_bytes_per_request")
 
 
-def page_of_run(folder: Path) -> Page:
-    result = load_result(folder)
-    try:
-        return _page(result)
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{folder / 'summary.json'} is damaged: {type(error).__name__}: {error}") from None
-
-
-def _page(result: Result) -> Page:
+def page_of_run(result: Result) -> Page:
     summary = result.summary
     facts = SummaryFacts.model_validate(summary)
-    warnings = synthetic_warning([summary])
+    warnings = [*synthetic_warning([summary]), *facts.warnings]
     if summary["partial"]:
         warnings.append(f"Partial run: the figures cover only its first {facts.periods:,} periods")
     lines = [
-        f"{workloads_of([summary])}: {facts.requests:,} requests in {facts.periods:,} periods,"
-        f" {facts.nodes:,} nodes, seed {facts.seed}.",
+        f"{workloads_of([summary])}: {counted(facts.requests, 'request')} in"
+        f" {counted(facts.periods, 'period')}, {counted(facts.nodes, 'node')}, seed {facts.seed}.",
         f"Parameters: {label_of(dict(summary['params'])) or 'none'}. Digest: {summary['digest']}.",
     ]
-    header = ["Policy", "Sees", *(METRICS[name].label for name in HEADLINE)]
-    row = [facts.policy, facts.sees, *(_number(headline(summary, name), name) for name in HEADLINE)]
-    counts = ("requests", "local_hits", "peer_hits", "origin_fetches", "false_hits", "delayed_hits")
-    tail = ("latency_p50", "latency_p95", "latency_p99")
-    details = [
-        *(f"{summary[key]:,}" for key in counts),
-        *(_number(summary[key], "mean_latency") for key in tail),
-    ]
+    names = headline([summary])
+    figures = {name: Estimate.of([value]) for name, value in figures_of(summary).items()}
+    columns = [Column.of(name, [figures], [summary]) for name in names]
+    header = ["Policy", "Sees", *(column.heading for column in columns)]
+    row = [facts.policy, facts.sees, *(column.cell(figures) for column in columns)]
+    note = " ".join([warmup_note([summary]), *unit_notes(columns, [summary])]).strip()
+    counts = [f"{summary[key]:,}" for key in _COUNTS]
     tables = [
-        Table("Summary", header, [row], 2),
-        Table("Requests", [key.replace("_", " ").capitalize() for key in counts + tail], [details], 0),
+        Table("Summary", header, [row], 2, note),
+        Table("Requests", [key.replace("_", " ").capitalize() for key in _COUNTS], [counts], 0),
     ]
     if summary["outages"]:
         tables.append(Table("Outages", ["Outage"], [[label_of(dict(entry))] for entry in summary["outages"]]))
+
     window, arms = max(1, facts.periods // 50), [Arm(facts.scenario, facts.policy)]
-    shown = ("requests", "hit_rate", "weighted_latency", "prefetched_per_request")
+    latency = "weighted_latency" if "weighted_latency" in names else "mean_latency"
+    shown = [
+        "requests",
+        "hit_rate",
+        latency,
+        *(name for name in ("origin_offload", *_COSTS[:2]) if name in names),
+    ]
     figure = Figure(
         "over-time",
-        f"The course of the run, each point over the last {window:,} periods.",
-        [over_time(arms, name, smooth=window) for name in shown],
+        f"The course of the run under {facts.policy}, each point over the last {counted(window, 'period')}.",
+        [
+            over_time(arms, Column.of(name, [figures], [summary]).metric_to_draw(), smooth=window)
+            for name in shown
+        ],
     )
-    charts = [figure.chart(lambda _: {facts.seed: result})] if facts.periods else []
-    appendix = [_by_node(result), provenance([summary])]
+    charts = [figure.chart(lambda _: {facts.seed: result}).without_empty_plots()] if facts.periods else []
+    by_node = _by_node(result, [*_BY_NODE, *(name for name in _COSTS if name in names)])
+    appendix = [*network_tables({facts.policy: [summary]}), by_node, provenance([summary])]
     return Page(f"{facts.policy} in {facts.scenario}", lines, warnings, tables, charts, appendix)
 
 
-def _by_node(result: Result) -> Table:
-    rows = []
-    for index, requests in enumerate(result.by_node["requests"].astype(np.int64).tolist()):
+def _by_node(result: Result, names: list[str]) -> Table:
+    requests, found = result.by_node["requests"].astype(np.int64).tolist(), []
+    for index, count in enumerate(requests):
         counters = {name: column[index : index + 1] for name, column in result.by_node.items()}
-        values = [_number(METRICS[name].value(counters), name) if requests else "" for name in _BY_NODE]
-        rows.append([_node_name(result, index + 1), f"{requests:,}", *values])
-    return Table("Nodes", ["Node", "Requests", *(METRICS[name].label for name in _BY_NODE)], rows, 0)
-
-
-def _node_name(result: Result, node: int) -> str:
-    label = dict(result.summary.get("labels", {})).get(str(node))
-    return f"{node} {label}" if label else str(node)
-
-
-def _number(value: float, name: str) -> str:
-    return Estimate.of([value]).text(METRICS[name].percent)
+        found.append({name: Estimate.of([METRICS[name].value(counters)]) for name in names if count})
+    columns = [Column.of(name, found, [result.summary]) for name in names]
+    rows = [
+        [node_name(result.summary, node), f"{count:,}", *(column.cell(row) for column in columns)]
+        for node, (count, row) in enumerate(zip(requests, found, strict=True), 1)
+    ]
+    return Table("Nodes", ["Node", "Requests", *(column.heading for column in columns)], rows)

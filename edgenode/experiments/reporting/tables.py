@@ -1,17 +1,30 @@
-"""Tables of text, for the terminal and as Markdown, and tidy CSV. Text stays text in each."""
+"""Tables of text, for the terminal and as Markdown, LaTeX and HTML, and tidy CSV. Text stays text in each."""
 
 import csv
+import html
 import io
 import json
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from protocol.errors import InputError
 from protocol.text import printable
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _WIDTH_OF_A_FILE = 160
 _GAP = 2
+_SHORT_HEADING = 9  # characters; one such as `200 kB` is never broken
+_LATEX = str.maketrans(
+    {mark: f"\\{mark}" for mark in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "±": r"$\pm$"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
+)
+_WIDEST_LATEX_TEXT = 40
 
 
 @dataclass(frozen=True)
@@ -26,8 +39,54 @@ class Table:
         def line(cells: Sequence[str]) -> str:
             return f"| {' | '.join(map(_markdown_text, cells))} |\n"
 
-        rows = line(self.header) + "|---" * len(self.header) + "|\n" + "".join(map(line, self.rows))
+        rule = "|---" * self.text_columns + "|--:" * (len(self.header) - self.text_columns) + "|\n"
+        rows = line(self.header) + rule + "".join(map(line, self.rows))
         return rows + (f"\n{_markdown_text(self.note)}\n" if self.note else "")
+
+    def titled_markdown(self) -> str:
+        return f"{_markdown_text(self.title)}\n\n{self.markdown()}"
+
+    def latex(self) -> str:
+        """A float for the packages booktabs and adjustbox. A table wider than the text is shrunk to fit."""
+
+        def line(cells: Sequence[str]) -> str:
+            return " & ".join(cells) + r" \\"
+
+        def heading(text: str) -> str:
+            lines = r" \\ ".join(map(_latex_text, textwrap.wrap(text, 12, break_long_words=False)))
+            return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{lines}\end{{tabular}}"
+
+        words = self.text_columns
+        widths = [max((len(row[index]) for row in self.rows), default=0) for index in range(words)]
+        columns = "".join("l" if width <= _WIDEST_LATEX_TEXT else "p{18em}" for width in widths)
+        lines = [
+            r"\begin{table}  % needs \usepackage{booktabs,adjustbox}",
+            r"\centering",
+            rf"\caption{{{_latex_text(f'{self.title}. {self.note}'.strip())}}}",
+            r"\begin{adjustbox}{max width=\linewidth}",
+            rf"\begin{{tabular}}{{{columns}{'r' * (len(self.header) - words)}}}",
+            r"\toprule",
+            line([*map(_latex_text, self.header[:words]), *map(heading, self.header[words:])]),
+            r"\midrule",
+            *(
+                line([*map(_latex_text, row[:words]), *(_latex_number(cell) for cell in row[words:])])
+                for row in self.rows
+            ),
+            r"\bottomrule",
+            r"\end{tabular}",
+            r"\end{adjustbox}",
+            r"\end{table}",
+        ]
+        return "\n".join(lines) + "\n"
+
+    def html(self, title_tag: str = "h2") -> str:
+        def row(name: str, cells: Sequence[str]) -> str:
+            tags = (tag(name, cell, "number" * (at >= self.text_columns)) for at, cell in enumerate(cells))
+            return f"<tr>{''.join(tags)}</tr>\n"
+
+        rows = row("th", self.header) + "".join(row("td", cells) for cells in self.rows)
+        note = tag("p", self.note, "note") if self.note else ""
+        return f'{tag(title_tag, self.title)}\n<div class="scroll"><table>\n{rows}</table></div>{note}'
 
     def show(self) -> None:
         """Print it. Words wrap and further numbers go into a block below, so that no number is ever cut."""
@@ -48,7 +107,8 @@ class Table:
         for index, heading in enumerate(header):
             cells = [row[index] for row in rows]
             unbroken = " ".join(cells).split() if index < self.text_columns else cells
-            widths.append(max(map(len, [*heading.split(), *unbroken]), default=1))
+            words = heading.split() if len(heading) > _SHORT_HEADING else [heading]
+            widths.append(max(map(len, [*words, *unbroken]), default=1))
         console.print(plain(self.title), style="bold", soft_wrap=True)
         for number, block in enumerate(self._blocks(widths, room)):
             grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
@@ -75,8 +135,30 @@ class Table:
         return blocks
 
 
+def tag(name: str, text: str, style: str = "") -> str:
+    """An HTML element. All text of a page passes through here, to be escaped."""
+    opening = f'{name} class="{style}"' if style else name
+    return f"<{opening}>{html.escape(printable(text))}</{name}>"
+
+
+def _latex_text(text: str) -> str:
+    return printable(text).translate(_LATEX)
+
+
+def _latex_number(text: str) -> str:
+    return re.sub(r"^-(?=\d)", "$-$", _latex_text(text))
+
+
 def _markdown_text(text: str) -> str:
     return re.sub(r"([\\|<*\[\]])", r"\\\1", printable(text))
+
+
+def data_frame(data: Any) -> "DataFrame":
+    try:
+        import pandas
+    except ImportError:
+        raise InputError("to_frame() needs pandas: pip install pandas") from None
+    return pandas.DataFrame(data)
 
 
 def tidy_csv(rows: Sequence[Mapping[str, Any]]) -> str:

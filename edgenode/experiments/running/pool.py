@@ -53,32 +53,49 @@ class Worker:
             pass
 
 
-def run_on_pool(orders: Sequence[Order], size: int) -> Generator[tuple[Order, JobFailure | None], None, None]:
-    waiting = deque(orders)
-    workers: list[Worker] = []
-    running: dict[Future[JobFailure | None], tuple[Worker, Order]] = {}
-    threads = ThreadPoolExecutor(size)
+class Pool(contextlib.AbstractContextManager["Pool"]):
+    """Its workers start when they are needed and last until it closes, so each reads a trace once."""
 
-    def hand_out(worker: Worker | None) -> None:
-        if worker is None or worker.process.poll() is not None:
-            workers.append(worker := Worker())
-        order = waiting.popleft()
-        running[threads.submit(worker.run, order)] = worker, order
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._workers: list[Worker] = []
+        self._idle: list[Worker] = []
 
-    try:
-        for _ in range(min(size, len(waiting))):
-            hand_out(None)
-        while running:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                worker, order = running.pop(future)
-                if waiting:
-                    hand_out(worker)
-                yield order, future.result()
-    finally:
-        for worker in workers:
+    def run(self, orders: Sequence[Order]) -> Generator[tuple[Order, JobFailure | None], None, None]:
+        waiting = deque(orders)
+        running: dict[Future[JobFailure | None], tuple[Worker, Order]] = {}
+        threads = ThreadPoolExecutor(self._size)
+
+        def hand_out() -> None:
+            while waiting and len(running) < self._size:
+                worker, order = self._free_worker(), waiting.popleft()
+                running[threads.submit(worker.run, order)] = worker, order
+
+        try:
+            hand_out()
+            while running:
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    worker, order = running.pop(future)
+                    self._idle.append(worker)
+                    hand_out()
+                    yield order, future.result()
+        finally:
+            for worker in self._workers:
+                if worker not in self._idle:
+                    worker.end()
+            threads.shutdown()
+
+    def _free_worker(self) -> Worker:
+        while self._idle:
+            if (worker := self._idle.pop()).process.poll() is None:
+                return worker
+        self._workers.append(Worker())
+        return self._workers[-1]
+
+    def __exit__(self, *_: object) -> None:
+        for worker in self._workers:
             worker.end()
-        threads.shutdown()
-        for worker in workers:
+        for worker in self._workers:
             worker.close()
 
 

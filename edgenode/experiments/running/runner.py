@@ -1,15 +1,15 @@
 """Runs the jobs that a folder still lacks."""
 
 import contextlib
-from collections.abc import Generator, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from controller.results import Result
 from edgenode.engines.registry import engine_named
 from edgenode.experiments.running.files import source_fingerprint
 from edgenode.experiments.running.jobs import Job
-from edgenode.experiments.running.pool import run_on_pool, usable_cores
+from edgenode.experiments.running.pool import Pool, usable_cores
 from edgenode.experiments.running.progress import Progress
 from edgenode.experiments.running.store import Store
 from edgenode.experiments.running.worker import JobFailure, Order, fulfil
@@ -33,11 +33,25 @@ class Runner:
     engine: str = "inline"
     pace: float | None = None
     progress: bool = False
+    pool: Pool | None = None  # see `in_rounds`
 
     def __post_init__(self) -> None:
         engine_named(self.engine)
         if self.workers is not None and self.scheduler is not None:
             raise InputError("--workers is for this machine; with --scheduler the cluster's workers are used")
+
+    @classmethod
+    def for_python(cls, workers: int, scheduler: str | None, engine: str, progress: bool) -> "Runner":
+        """One worker is the calling process."""
+        if type(workers) is not int or workers < 1:
+            raise InputError(f"workers must be a whole number above 0, not {workers!r}")
+        return cls(workers if workers > 1 else None if scheduler else 0, scheduler, engine, progress=progress)
+
+    @contextlib.contextmanager
+    def in_rounds(self) -> Iterator["Runner"]:
+        """A runner that keeps its worker processes from one `run` to the next."""
+        with Pool(self.workers or usable_cores()) as pool:
+            yield replace(self, pool=pool)
 
     def run(
         self,
@@ -54,7 +68,8 @@ class Runner:
         distinct: dict[str, Job] = {}
         for job in jobs:
             distinct.setdefault(job.key, job)
-        outcomes = Outcomes({key: result for key in distinct if (result := store.load(key))})
+        stored = ((key, store.load(key)) for key in distinct)
+        outcomes = Outcomes({key: run for key, run in stored if run and (run.by_period or not series)})
         missing = [key for key in distinct if key not in outcomes.results]
         where = str(folder.resolve())
         orders = [
@@ -97,4 +112,9 @@ class Runner:
             files = {key: job.files for key, job in jobs.items()}
             yield from run_on_cluster(away, files, self.scheduler, progress.say)
         elif away:
-            yield from run_on_pool(away, self.workers or usable_cores())
+            with (
+                contextlib.nullcontext(self.pool)
+                if self.pool
+                else Pool(self.workers or usable_cores()) as pool
+            ):
+                yield from pool.run(away)

@@ -1,0 +1,82 @@
+"""What the records of a comparison and a sweep share: metrics with intervals, in tables and figures."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pydantic import Field
+
+from edgenode.experiments.analysis.metrics import METRICS, headline
+from edgenode.experiments.reporting.captions import circumstances, seeds_of, warmup_note, workloads_of
+from edgenode.experiments.reporting.charts import Chart
+from edgenode.experiments.reporting.columns import Column, Estimates, unit_notes
+from edgenode.experiments.reporting.records import INTERVALS, Experiment
+
+
+class Study(Experiment):
+    seeds: list[int]
+    windows: int | None = None  # how many were asked for; the intervals are then over those, not over seeds
+    shown: list[str] = Field(default_factory=list)  # the metrics that were asked for
+    setting: str = ""  # the keys that all runs share
+
+    def _estimates(self) -> list[Estimates]:
+        """Of each row of the main table."""
+        raise NotImplementedError
+
+    def warnings(self) -> list[str]:
+        found = super().warnings()
+        if self.windows and 0 < (made := self._windows_made()) < self.windows:
+            found.append(
+                f"The periods are too few or too uneven for {self.windows} windows, and make {made}:"
+                " shorten trace.period"
+            )
+        return found
+
+    def _windows_made(self) -> int:
+        return min((row["hit_rate"].seeds for row in self._estimates() if row), default=0)
+
+    def _names(self) -> list[str]:
+        rows = [row for row in self._estimates() if row]
+        wanted = self.shown or headline(self.summaries)
+        return [name for name in wanted if name in METRICS and all(name in row for row in rows)]
+
+    def _columns(self, names: Sequence[str], rows: Sequence[Estimates]) -> list[Column]:
+        return [Column.of(name, rows, self.summaries) for name in names]
+
+    def _heading(self) -> str:
+        return f"{self.title} on {workloads_of(self.summaries)}, {seeds_of(self.summaries)}"
+
+    def _note(self, columns: Sequence[Column], *more: str) -> str:
+        summaries = self.summaries
+        parts = [self._intervals(), *more, warmup_note(summaries), *unit_notes(columns, summaries)]
+        return " ".join(filter(None, [f"Setting: {self.setting}." * bool(self.setting), *parts]))
+
+    def _intervals(self) -> str:
+        if self.windows:
+            return (
+                f"± is half the 95% Student-t interval over {self._windows_made()} successive windows of the"
+                " trace, with about equally many requests each. Percentiles have none."
+            )
+        recorded = not any(summary["trace"]["synthetic"] for summary in self.summaries)
+        hint = " --windows N gives intervals over stretches of the trace." * recorded
+        if len(self.seeds) == 1:
+            return f"One seed gives no interval.{hint}"
+        steady = [not row["hit_rate"].half_width for row in self._estimates() if row]
+        if not any(estimate.half_width for row in self._estimates() for estimate in row.values()):
+            return f"Every seed gave the same result.{hint}"
+        return INTERVALS + f" A value without one was the same on every seed.{hint}" * any(steady)
+
+    def _charts_of(
+        self, name: str, caption: str, x_label: str, lines: Mapping[str, Mapping[Any, Estimates]], **look: Any
+    ) -> list[Chart]:
+        """A panel for each metric of the table, or no chart if no run finished."""
+        rows = [row for points in lines.values() for row in points.values() if row]
+        if not rows:
+            return []
+        if any(estimate.half_width for row in rows for estimate in row.values()):
+            over = f"{self._windows_made()} windows of the trace" if self.windows else "the seeds"
+            caption += f" Whiskers are 95% intervals over {over}."
+        names = [name for name in self._names() if self.shown or name != "peer_messages_per_request"]
+        plots = [column.plot(x_label, lines, **look) for column in self._columns(names, rows)]
+        synthetic = any(summary["trace"]["synthetic"] for summary in self.summaries)
+        caption = f"{caption} {circumstances(self.summaries, self.setting)}"
+        return [Chart(name, caption, plots, synthetic).without_empty_plots()]
