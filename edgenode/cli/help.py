@@ -18,7 +18,7 @@ COMMAND_GROUPS = {
 OPTION_GROUPS = {
     "What to find out": ("--target", "--vary", "--policies", "--seeds", "--windows", "--bound", "--quick"),
     "What to run": ("--trace", "--policy", "--nodes", "--capacity", "--periods", "--seed", "--set"),
-    "How to run it": ("--engine", "--pace", "--workers", "--scheduler"),
+    "How to run it": ("--engine", "--resume", "--pace", "--workers", "--scheduler"),
     "This node": ("--id", "--once", "--state-dir", "--plugin"),
     "Network": ("--controller", "--bind", "--advertise", "--key", "--insecure", "--wait", "--mqtt"),
     "Output": ("--out", "--json", "--metrics", "--format", "--record"),
