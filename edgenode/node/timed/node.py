@@ -57,6 +57,7 @@ class TimedNode:
         self.view.now, self.view.parent, self.view.children = 0.0, near.parent, tuple(near.children)
         self.policy = policy(self.view, make_params(policy, setup.params))
         self.replacement = replacement_for(self.policy, self.store)
+        self._on_own_request = getattr(self.policy, "on_own_request", None)  # few policies have this hook
         self.turn = Turn(self.policy, near, self._send, self._place)
         self.fetches: dict[int, Fetch] = {}  # by item
         self.accounts: deque[Account] = deque()  # not yet reported
@@ -211,11 +212,15 @@ class TimedNode:
             self._log.served.append((home, request, saved))
             if home == self.id:
                 self._log.own.append((self.now, request, self.id, saved))
+        if self._on_own_request is not None and home == self.id:
+            self._on_own_request(request[1], request[3])
         self.replacement.hit(request, home)
 
     def _miss(self, how: int, due: float, request: Request, asker: Any, home: int) -> None:
         item, replacement, near = request[1], self.replacement, self.neighbours
         owner = self.id
+        if self._on_own_request is not None and how != AS_OWNER and near.running:
+            self._on_own_request(item, request[3])
         if replacement.forwards and how != AS_OWNER and near.running:
             owner = replacement.owner(item)
             if owner != self.id and (owner not in near.row_of or owner not in near.costs):
