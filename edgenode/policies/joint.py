@@ -1,110 +1,128 @@
-"""Q-values by item and joint action of the neighbours, with beliefs about what each neighbour holds."""
+# cython: boundscheck=False, wraparound=False, initializedcheck=False, cdivision=True
+"""Q-values by item and joint action, with beliefs about what each neighbour holds."""
 
-import functools
+from collections.abc import Sequence
+from types import FunctionType
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edgenode.policies.growth import grown
 from edgenode.policies.view import Bools, Floats, Ints
 
-_ONE = np.int32(1)
-_FEW_KEYS = 2**16  # up to here an array with a cell for every key is small, and faster than a dict
+# The two cells of a leaf.
+PLAYS = 0
+ENTRY = 1
 
 
 class JointActionTable:
     """Keeps only the joint actions that it has seen; any other has Q = 0.
 
     Each period: `observe` the neighbours, `update` with the rewards, and later ask what is `expected`.
+
+    An item's joint actions form a binary tree, whose root is row `item` of `tree`. It branches on this
+    node's action and then on each neighbour's, and a leaf counts how often its joint action was played.
+    Most never earn anything and add nothing to an expectation, so only the others have an entry with a mean.
     """
 
     def __init__(self, items: int, neighbours: int) -> None:
-        self.periods = 0
-        self.times_held = np.zeros((items, neighbours), np.int32)  # the belief counts
-        self.holds = np.zeros((neighbours, items), bool)
-        self.values = [_Values(items, neighbours) for _ in range(2)]  # by this node's own action
+        self.items, self.neighbours, self.periods = items, neighbours, 0
+        self.times_held: Any = np.zeros((items, neighbours), np.int32).data  # the belief counts
+        self.holds: Any = np.zeros((items, neighbours), np.uint8).data  # in the period last observed
+        self.rows = items
+        self.tree: Any = np.zeros((items, 2), np.int32).data  # 0 where a branch was never taken
+        self.entries = 1  # a leaf without an entry has 0
+        self.entry_items: Any = np.zeros(1, np.int32).data
+        self.entry_actions: Any = np.zeros((1, neighbours + 1), np.uint8).data  # this node's is the last
+        self.means: Any = np.zeros(1).data
 
-    def observe(self, peer_holds: Bools) -> None:
+    def observe(self, peer_items: Sequence[Ints]) -> None:
         self.periods += 1
-        self.holds = peer_holds.copy()
-        held = self.holds.ravel().nonzero()[0]
-        np.add.at(self.times_held.ravel(), _transposed(*self.holds.shape).take(held), _ONE)
+        self.holds = np.zeros((self.items, self.neighbours), np.uint8).data
+        for neighbour in range(self.neighbours):
+            held: Any = peer_items[neighbour].data
+            for place in range(held.shape[0]):
+                item = self._checked(held[place])
+                self.holds[item, neighbour] = 1
+                self.times_held[item, neighbour] += 1
 
-    def update(self, items: Ints, rewards: Floats, own_action: int = 1) -> None:
-        """Average each reward into its item's entry for the observed joint action."""
-        self.values[own_action].update(items, self.holds.take(items, axis=1), rewards)
+    def update(self, cached: Ints, rewards: Floats) -> None:
+        """Learn from the items that this node held, each with its reward."""
+        if cached.shape[0] != rewards.shape[0]:
+            raise ValueError("each item needs one reward")
+        for place in range(cached.shape[0]):
+            self.average(cached[place], True, rewards[place])
 
-    def expected(self, own_action: int = 1) -> Floats:
-        """For each item, the Q-values weighted by the believed chance of each joint action."""
-        values = self.values[own_action]
-        chances = self.times_held.take(values.items, axis=0).T.astype(np.float64, order="C")
-        chances /= float(max(self.periods, 1))
-        chances -= values.lacks  # -(1 - p) where the neighbour lacks the item
-        weighted = np.abs(np.multiply.reduce(chances))
-        weighted *= values.means
-        return np.asarray(np.bincount(values.items, weighted, values.item_count), np.float64)
+    def update_all(self, is_cached: Bools, rewards: Floats) -> None:
+        """Learn from every item, held or not."""
+        if not is_cached.shape[0] == rewards.shape[0] == self.items:
+            raise ValueError("each item needs one action and one reward")
+        for item in range(self.items):
+            self.average(item, is_cached[item] != 0, rewards[item])
+
+    def average(self, item: int, own_action: bool, reward: float) -> int:
+        """Average the reward into the Q-value of the observed joint action. Returns its leaf."""
+        leaf = self._branch(self._checked(item), 1 if own_action else 0)
+        for neighbour in range(self.neighbours):
+            leaf = self._branch(leaf, self.holds[item, neighbour])
+        self.tree[leaf, PLAYS] += 1
+        entry = self.tree[leaf, ENTRY]
+        if reward and not entry:
+            entry = self.tree[leaf, ENTRY] = self._new_entry(item, 1 if own_action else 0)
+        if entry:
+            self.means[entry] += (reward - self.means[entry]) / self.tree[leaf, PLAYS]
+        return leaf
+
+    def expected(self) -> Floats:
+        """By [own action, item]: the Q-values, weighted by the believed chance of each joint action."""
+        periods = float(max(self.periods, 1))
+        if not _COMPILED:
+            return self._expected_in_numpy(periods)
+        result = np.zeros((2, self.items))
+        sums: Any = result
+        for entry in range(1, self.entries):
+            item, chance = self.entry_items[entry], 1.0
+            for neighbour in range(self.neighbours):
+                belief = self.times_held[item, neighbour] / periods
+                chance *= belief if self.entry_actions[entry, neighbour] else 1 - belief
+            sums[self.entry_actions[entry, self.neighbours], item] += chance * self.means[entry]
+        return result
+
+    def _expected_in_numpy(self, periods: float) -> Floats:
+        """The same sums to the last bit. Without the compiler, the loop would make a run ten times slower."""
+        used = slice(1, self.entries)
+        items, actions = np.asarray(self.entry_items)[used], np.asarray(self.entry_actions)[used].T.copy()
+        beliefs = np.asarray(self.times_held).take(items, axis=0).T.copy() / periods
+        weighted = np.where(actions[:-1], beliefs, 1 - beliefs).prod(axis=0) * np.asarray(self.means)[used]
+        cells = actions[-1] * np.int64(self.items) + items
+        return np.asarray(np.bincount(cells, weighted, 2 * self.items), np.float64).reshape(2, self.items)
+
+    def _checked(self, item: int) -> int:
+        if not 0 <= item < self.items:
+            raise IndexError(f"there is no item {item}")
+        return item
+
+    def _branch(self, row: int, action: int) -> int:
+        child: int = self.tree[row, action]
+        if not child:
+            child = self.tree[row, action] = self.rows
+            self.rows += 1
+            if self.rows > self.tree.shape[0]:
+                self.tree = grown(np.asarray(self.tree), self.rows).data
+        return child
+
+    def _new_entry(self, item: int, own_action: int) -> int:
+        entry = self.entries
+        self.entries += 1
+        if self.entries > self.means.shape[0]:
+            self.means = grown(np.asarray(self.means), self.entries + 64).data
+            self.entry_items = grown(np.asarray(self.entry_items), self.entries + 64).data
+            self.entry_actions = grown(np.asarray(self.entry_actions), self.entries + 64).data
+        self.entry_items[entry] = item
+        for neighbour in range(self.neighbours):
+            self.entry_actions[entry, neighbour] = self.holds[item, neighbour]
+        self.entry_actions[entry, self.neighbours] = own_action
+        return entry
 
 
-class _Values:
-    """The mean reward of each pair of item and joint action.
-
-    Most pairs never earn anything and add nothing to an expectation, so those have a play count alone.
-    """
-
-    def __init__(self, items: int, neighbours: int) -> None:
-        self.item_count = items
-        # A pair's key is `item + items * (the joint action as a binary number)`.
-        few = items << neighbours <= _FEW_KEYS
-        self.slots: dict[int, int] | None = None if few else {}
-        self.plays = np.zeros(items << neighbours if few else 0, np.int32)  # by slot
-        self.columns = np.zeros_like(self.plays)  # by slot: its place in the arrays below
-        # The pairs that have earned something. Column 0 stands for all the others, and the last are spare.
-        self.paying = 1
-        self.means = np.zeros(1)
-        self.items = np.zeros(1, np.int64)
-        self.lacks = np.zeros((neighbours, 1))
-
-    def update(self, items: Ints, holds: Bools, rewards: Floats) -> None:
-        keys = _place_values(self.item_count, len(holds)).dot(holds) + items
-        slots = keys if self.slots is None else self._slots(self.slots, keys.tolist())
-        self.plays[slots] = plays = self.plays[slots] + _ONE
-        columns = self.columns[slots].astype(np.int64)
-        if np.count_nonzero(rewards):
-            first = np.logical_and(rewards, columns == 0).nonzero()[0]
-            if len(first):
-                columns[first] = self.columns[slots[first]] = self._add(items[first], holds[:, first])
-        means = self.means[columns]
-        self.means[columns] = means + (rewards - means) / plays
-
-    def _slots(self, known: dict[int, int], keys: list[int]) -> Ints:
-        slots = list(map(known.get, keys))
-        if None in slots:
-            slots = [known.setdefault(key, len(known)) for key in keys]
-            if len(known) > len(self.plays):
-                self.plays, self.columns = (grown(old, len(known)) for old in (self.plays, self.columns))
-        return np.array(slots, np.int64)
-
-    def _add(self, items: Ints, holds: Bools) -> Ints:
-        columns = np.arange(self.paying, self.paying + len(items))
-        self.paying += len(items)
-        if self.paying > len(self.means):
-            self.means, self.items, self.lacks = (
-                grown(old, self.paying, axis=-1) for old in (self.means, self.items, self.lacks)
-            )
-        self.items[columns] = items
-        self.lacks[:, columns] = ~holds
-        return columns
-
-
-@functools.cache
-def _transposed(neighbours: int, items: int) -> Ints:
-    """For each cell of a flat [neighbour, item] table, its place in an [item, neighbour] one."""
-    return np.arange(items * neighbours).reshape(items, neighbours).T.ravel()
-
-
-@functools.cache
-def _place_values(items: int, neighbours: int) -> NDArray[Any]:
-    """Python's unbounded integers take over where a key would not fit in 64 bits."""
-    kind = np.int64 if items << neighbours < 2**63 else object
-    return np.array([items << neighbour for neighbour in range(neighbours)], kind)
+_COMPILED = not isinstance(JointActionTable.average, FunctionType)

@@ -1,10 +1,12 @@
+# cython: boundscheck=False, wraparound=False
 """The greedy knapsack that every placing policy uses."""
+
+from types import FunctionType
+from typing import Any
 
 import numpy as np
 
 from edgenode.policies.view import Floats, Ints
-
-_SAMPLE_STEP = 16
 
 
 def room(capacity: float) -> float:
@@ -31,40 +33,66 @@ class Knapsack:
             return self.fill(np.argsort(-(values / self.sizes), kind="stable"))
         if not self.most_items:
             return np.empty(0, np.int64)
-        best = self._highest(values)
+        if len(values) < self.most_items:
+            raise ValueError(f"there are {len(values)} values for {len(self.sizes)} items")
+        highest = _highest if _COMPILED else _highest_in_numpy
+        best = highest(np.ascontiguousarray(values, np.float64), self.most_items)
+        if len(best) < self.most_items:
+            raise ValueError("the value of an item is NaN")
         best.sort()
         return best
-
-    def _highest(self, values: Floats) -> Ints:
-        """A sample of the values mostly gives a bar that few of them clear, which spares sorting the rest."""
-        rank = 3 * self.most_items // (2 * _SAMPLE_STEP) + 3
-        for step, place in ((_SAMPLE_STEP, rank), (1, self.most_items)):
-            sample = values[::step].copy()
-            if place <= len(sample):
-                sample.partition(-place)
-                bar = sample.item(-place)
-                above: Ints = (values > bar).nonzero()[0]
-                if len(above) >= self.most_items:
-                    return above[(-values[above]).argsort(kind="stable")[: self.most_items]]
-                level = (values == bar).nonzero()[0][: self.most_items - len(above)]
-                if len(above) + len(level) == self.most_items:
-                    return np.concatenate((above, level))
-        raise ValueError("the value of an item is NaN")
 
     def fill(self, ranking: Ints) -> Ints:
         """Take the items of `ranking` in turn, passing over those that do not fit. The result ascends."""
         if self.uniform:
             return np.sort(ranking[: self.most_items])
-        sizes = self.sizes[ranking]
-        used = sizes.cumsum()
-        count = int(used.searchsorted(self.room, "right"))
-        chosen = ranking[:count].tolist()
-        free = self.room - (used[count - 1] if count else 0.0)
-        while free >= self.smallest and count < len(sizes):
-            count += int((sizes[count:] <= free).argmax())
-            if sizes[count] > free:
-                break
-            chosen.append(ranking[count])
-            free -= sizes[count]
+        items = np.asarray(ranking).astype(np.int64, casting="same_kind", copy=False)
+        sizes = np.asarray(self.sizes[items], np.float64)
+        chosen = np.empty(len(items), np.int64)
+        return np.sort(chosen[: _take_in_turn(items.data, sizes.data, self.room, self.smallest, chosen.data)])
+
+
+def _take_in_turn(items: Any, sizes: Any, space: float, smallest: float, chosen: Any) -> int:
+    """Writes the items that it takes into `chosen`, and returns how many they are."""
+    count, used = 0, 0.0
+    for place in range(items.shape[0]):
+        if used + sizes[place] <= space:
+            used += sizes[place]
+            chosen[count] = items[place]
             count += 1
-        return np.sort(np.array(chosen, np.int64))
+            if used + smallest > space:
+                break
+    return count
+
+
+def _highest(values: Floats, count: int) -> Ints:
+    """The `count` items of highest value, NaN aside. A heap keeps the best so far, with the worst on top."""
+    items = np.empty(count, np.int64)
+    heap: Any = items
+    spare, bar = count, 0.0
+    for item in range(values.shape[0]):
+        value = values[item]
+        if spare and value == value:  # the heap fills from its leaves up
+            spare -= 1
+        elif not value > bar:
+            continue
+        place = spare
+        while (child := 2 * place + 1) < count:
+            if child + 1 < count:
+                left, right = heap[child], heap[child + 1]
+                child += (values[right] < values[left]) | ((values[right] == values[left]) & (right > left))
+            if values[heap[child]] >= value:
+                break
+            heap[place], place = heap[child], child
+        heap[place] = item
+        bar = values[heap[spare]]
+    return items[spare:]
+
+
+def _highest_in_numpy(values: Floats, count: int) -> Ints:
+    """The same items. Without the compiler, a loop over the whole catalogue would take most of a run."""
+    bar = -np.partition(-values, count - 1)[count - 1]
+    return np.concatenate(((values > bar).nonzero()[0], (values == bar).nonzero()[0]))[:count]
+
+
+_COMPILED = not isinstance(room, FunctionType)

@@ -27,7 +27,7 @@ def capture(value: Any, skip: Sequence[object] = ()) -> Any:
         return value if -(2**63) <= value < 2**63 else ["int", hex(value)]
     if callable(value) or any(value is skipped for skipped in skip):
         return ["keep"]
-    if kind.__name__ == "_memoryviewslice":  # an array, as a compiled class holds it
+    if kind.__name__ in ("memoryview", "_memoryviewslice"):  # an array, as a plain loop reads it
         value = np.asarray(value)
     if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
         tag = "array" if isinstance(value, np.ndarray) else "scalar"
@@ -57,6 +57,8 @@ def reinstate(current: Any, saved: Any) -> Any:
         return int(body[0], 16)
     if tag in ("array", "scalar"):
         array = np.frombuffer(body[2], np.dtype(body[0])).reshape(body[1]).copy()
+        if isinstance(current, memoryview):
+            return array.data
         return array if tag == "array" else array[()]
     if tag == "generator":
         generator = current if isinstance(current, np.random.Generator) else np.random.default_rng(0)

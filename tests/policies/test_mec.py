@@ -77,11 +77,9 @@ def weighted_trace(path, servers, size_count):
 
 
 @pytest.mark.parametrize(("servers", "size_count"), [(1, 1), (4, 1), (3, 3)])
-@pytest.mark.parametrize("variant", ["marl", "marl with a dict", "served", "own", "alone"])
-def test_decisions_equal_the_algorithm_box(tmp_path, monkeypatch, servers, size_count, variant):
-    is_marl = variant.startswith("marl")
-    if variant == "marl with a dict":
-        monkeypatch.setattr(joint, "_FEW_KEYS", 0)
+@pytest.mark.parametrize("variant", ["marl", "served", "own", "alone"])
+def test_decisions_equal_the_algorithm_box(tmp_path, servers, size_count, variant):
+    is_marl = variant == "marl"
     scenario = {
         "nodes": servers,
         "capacity": CAPACITY,
@@ -103,11 +101,31 @@ def test_decisions_equal_the_algorithm_box(tmp_path, monkeypatch, servers, size_
 def test_joint_actions_of_more_neighbours_than_an_integer_has_bits():
     table, item = joint.JointActionTable(items=2, neighbours=70), np.array([1])
     for last_neighbour_holds, reward in [(True, 2.0), (False, 10.0), (False, 6.0), (False, 8.0)]:
-        holds = np.zeros((70, 2), bool)
-        holds[69, 1] = last_neighbour_holds
-        table.observe(holds)
+        table.observe([item[:0]] * 69 + [item[: int(last_neighbour_holds)]])
         table.update(item, np.array([reward]))
-    assert table.expected().tolist() == [0, 0.25 * 2 + 0.75 * 8]
+    assert table.expected().tolist() == [[0, 0], [0, 0.25 * 2 + 0.75 * 8]]
+
+
+@pytest.mark.parametrize("neighbours", [0, 1, 7])
+def test_the_loop_and_numpy_expect_the_same_to_the_last_bit(monkeypatch, neighbours):
+    rng, table = np.random.default_rng(1), joint.JointActionTable(9, neighbours)
+    for _ in range(60):
+        table.observe([rng.choice(9, 3, replace=False) for _ in range(neighbours)])
+        table.update_all(rng.random(9) < 0.3, rng.random(9) * (rng.random(9) < 0.5))
+    results = []
+    for compiled in (True, False):
+        monkeypatch.setattr(joint, "_COMPILED", compiled)
+        results.append(table.expected())
+    assert results[0].all() and results[0].tobytes() == results[1].tobytes()
+
+
+@pytest.mark.parametrize("item", [-1, 9, 2**40])
+def test_the_table_refuses_an_item_that_it_lacks(item):
+    table = joint.JointActionTable(9, 1)
+    with pytest.raises(IndexError):
+        table.observe([np.array([item])])
+    with pytest.raises(IndexError):
+        table.update(np.array([item]), np.ones(1))
 
 
 def test_myopic_keeps_what_was_asked_for_and_nothing_else():

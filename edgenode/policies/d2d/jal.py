@@ -1,7 +1,10 @@
 """Algorithm 2: each phone learns what an item earns under each joint action of its neighbourhood."""
 
+from typing import Any
+
 from edgenode.policies.d2d.learner import PhoneLearner
 from edgenode.policies.joint import JointActionTable
+from edgenode.policies.joint_migration import with_current_table
 from edgenode.policies.view import Bools, Floats
 
 
@@ -14,10 +17,14 @@ class JointActionLearner(PhoneLearner):
 
     def update(self, cached: Bools, rewards: Floats) -> None:
         # A neighbour outside N'(u) counts as holding nothing, which leaves it out of every product.
-        self.table.observe(self.view.peer_holds & self.useful_neighbours()[:, None])  # line 9
-        for own_action, chosen in enumerate((~cached, cached)):
-            items = chosen.nonzero()[0]
-            self.table.update(items, rewards[items], own_action)  # line 8
+        pairs = zip(self.view.peer_items, self.useful_neighbours().tolist(), strict=True)
+        self.table.observe([items if useful else items[:0] for items, useful in pairs])  # line 9
+        self.table.update_all(cached, rewards)  # line 8
 
     def gains(self) -> Floats:
-        return self.table.expected(1) - self.table.expected(0)  # lines 13 to 15
+        expected = self.table.expected()
+        gains: Floats = expected[1] - expected[0]  # lines 13 to 15
+        return gains
+
+    def restore(self, state: Any) -> None:
+        super().restore(with_current_table(state))

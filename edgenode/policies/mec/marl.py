@@ -1,6 +1,9 @@
 """Algorithm 1: each server learns what an item earns under each joint action of the others."""
 
+from typing import Any
+
 from edgenode.policies.joint import JointActionTable
+from edgenode.policies.joint_migration import with_current_table
 from edgenode.policies.mec.bandit import BiasedBandit
 from edgenode.policies.view import Floats, Observation
 
@@ -13,9 +16,14 @@ class Marl(BiasedBandit):
         self.table = JointActionTable(self.view.items, len(self.view.neighbours))
 
     def expected_rewards(self) -> Floats:
-        return self.table.expected()  # lines 5 and 6
+        when_cached: Floats = self.table.expected()[1]  # lines 5 and 6
+        return when_cached
 
     def learn(self, seen: Observation) -> None:
-        self.count(seen.placed)
-        self.table.observe(self.view.peer_holds)  # line 12
-        self.table.update(seen.placed, seen.served.reward_of(seen.placed))  # lines 11 and 13
+        placed = seen.placed
+        self.count(placed)
+        self.table.observe(self.view.peer_items)  # line 12
+        self.table.update(placed, seen.served.reward_of(placed))  # lines 11 and 13
+
+    def restore(self, state: Any) -> None:
+        super().restore(with_current_table(state))
