@@ -1,6 +1,5 @@
 """Makes a trace of a file's rows: sorts them by time, and numbers the items, users and nodes."""
 
-import hashlib
 from typing import Any
 
 import numpy as np
@@ -8,72 +7,65 @@ from numpy.typing import NDArray
 
 from controller.scenario.limits import MAX_ITEMS, MAX_NODES
 from controller.traces import movielens
-from controller.traces.columns import RATINGS
-from controller.traces.folders import TraceFiles
-from controller.traces.ids import Keys, natural_order, spread
+from controller.traces.folders import TraceFiles, users_file_name
+from controller.traces.formats.table_layouts import RATINGS
+from controller.traces.gather import Gathered
+from controller.traces.ids import natural_order
 from controller.traces.numbers import AmbiguousError
-from controller.traces.reader import SKIP_HINT, Reader, too_many_nodes
+from controller.traces.progress import reading
+from controller.traces.reader import SKIP_HINT
 from controller.traces.settings import TraceSettings
-from controller.traces.sources import Source
-from controller.traces.text import TextFile
 from controller.traces.times import PER_SECOND, YEAR, epoch_unit, spoken, strays
 from controller.traces.trace import Codes, Profiles, Trace
 from protocol.arrays import Floats, Ints
 from protocol.errors import InputError
 from protocol.text import counted
 
+_ROWS_AT_ONCE = 2**20
+
 
 def read_trace(files: TraceFiles, settings: TraceSettings) -> Trace:
-    digest, parts = hashlib.sha256(), []
-    keys = {name: Keys() for name in ("item", "user", "node")}
-    for source in files.sources:
-        with TextFile(source, digest) as file:
-            if file.head or len(files.sources) == 1:
-                reader = Reader(file, settings)
-                reader.keys = keys
-                parts.append(reader.read())
-    columns = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
-    return _Assembly(reader, columns).trace(files.users, files.label)
+    with reading(files) as advance:
+        return _Assembly(Gathered(files, settings, advance)).trace()
 
 
 class _Assembly:
-    """Takes each column out of `columns` as it is used, which keeps the peak of memory low."""
+    """Takes each column out of `gathered` as it is used, which keeps the peak of memory low."""
 
-    def __init__(self, reader: Reader, columns: dict[str, NDArray[Any]]) -> None:
-        self.reader, self.file, self.settings = reader, reader.file, reader.settings
-        self.columns = columns
-        self.reading = reader.description()
-        self.warnings: list[str] = []
-        layout = reader.layout
-        self.is_guessed = bool(layout and not layout.header and not self.settings.columns)
-        self.is_ratings = bool(layout and not layout.header and layout.columns == RATINGS)
+    def __init__(self, gathered: Gathered) -> None:
+        self.gathered, self.files, self.settings = gathered, gathered.files, gathered.settings
+        self.reader = reader = gathered.origin(0)[0]
+        self.reading = {"file": str(self.files), "encoding": gathered.encoding, **reader.description()}
+        if len(gathered.readers) > 1:
+            self.reading["files"] = len(gathered.readers)
+        self.warnings = [*gathered.warnings, *reader.columns.warnings]
+        self.is_ratings = not reader.form.header_line and reader.form.columns == RATINGS
+        self.rows = np.arange(gathered.count, dtype=np.int32)  # those that are kept, in the end by time
 
-    def trace(self, users_file: Source | None, label: str) -> Trace:
-        reader, columns = self.reader, self.columns
-        if self.settings.sample:
-            self._keep(spread(columns["item"], 2**40) <= self.settings.sample * 2**40)
-        if self.settings.top_nodes and "node" in columns:
-            keys, counts = np.unique(columns["node"], return_counts=True)
-            self._keep(np.isin(columns["node"], keys[np.argsort(-counts)[: self.settings.top_nodes]]))
+    def trace(self) -> Trace:
+        gathered, readers = self.gathered, self.gathered.readers
+        if self.settings.top_nodes:
+            self._keep_busiest(self.settings.top_nodes)
         times = self._times()
         item_keys, items = self._items()
-        user_keys, users = _numbered(columns.pop("user")) if "user" in columns else (np.empty(0, int), None)
-        site_labels, sites = self._sites() if "node" in columns else ((), None)
-        sizes = self._sizes(items, len(item_keys)) if "size" in columns else None
-        profiles = None if users is None else self._profiles(users_file, user_keys, item_keys)
-        if reader.bad_rows:
+        user_keys, users = self._numbered("user") if "user" in gathered else (np.empty(0, int), None)
+        site_labels, sites = self._sites() if "node" in gathered else ((), None)
+        sizes = self._sizes(items, len(item_keys)) if "size" in gathered else None
+        profiles = None if users is None else self._profiles(user_keys, item_keys)
+        columns = {name: self._take(name) for name in ("weight", "rating") if name in gathered}
+        if bad_rows := sum(reader.bad_rows for reader in readers):
+            first = next(reader for reader in readers if reader.bad_rows)
+            file = f"{first.source}, " if readers[1:] else ""
+            self.warnings.append(f"skipped {counted(bad_rows, 'bad row')}, such as {file}{first.first_fault}")
+        if left_out := sum(reader.left_out for reader in readers):
             self.warnings.append(
-                f"skipped {counted(reader.bad_rows, 'bad row')}, such as {reader.first_fault}"
-            )
-        if reader.left_out:
-            self.warnings.append(
-                f"left out {counted(reader.left_out, 'request')} that failed or were not GET:"
+                f"left out {counted(left_out, 'request')} that failed or were not GET or another read:"
                 " trace.all_requests=true keeps them"
             )
         if "weight" in columns and not columns["weight"].any():
-            raise InputError(f"every weight in {self.file.source} is 0: skip that column in trace.columns")
+            raise InputError(f"every weight in {self.files} is 0: skip that column in trace.columns")
         return Trace(
-            label=label,
+            label=self.files.label,
             times=times,
             items=items,
             users=users,
@@ -85,88 +77,128 @@ class _Assembly:
             site_labels=site_labels,
             weights=columns.get("weight"),
             sizes=sizes,
-            item_labels=reader.keys["item"].labels,
-            checksum=self.file.checksum(),
+            item_labels=gathered.labels["item"],
+            checksum=gathered.checksum,
             reading=self.reading,
-            bad_rows=reader.bad_rows,
+            bad_rows=bad_rows,
             warnings=tuple(self.warnings),
         )
 
-    def _keep(self, rows: NDArray[Any]) -> None:
-        for name in self.columns:
-            self.columns[name] = self.columns[name][rows]
+    def _take(self, name: str) -> NDArray[Any]:
+        return self.gathered.pop(name)[self.rows]
+
+    def _numbered(self, name: str) -> tuple[Ints, Codes]:
+        """The keys of the ids that are kept, in order, and the place of each row's among them."""
+        codes, keys = self._take(name), self.gathered.pop(f"{name} keys")
+        used = np.zeros(len(keys), bool)
+        used[codes] = True
+        keys = keys[used]
+        order = keys.argsort()
+        keys = keys[order]
+        is_new = np.append(True, keys[1:] != keys[:-1])
+        ranks, places = np.empty(len(keys), np.int32), np.zeros(len(used), np.int32)
+        ranks[order] = is_new.cumsum(dtype=np.int32) - 1
+        places[used] = ranks
+        return keys[is_new], places[codes]
+
+    def _keep_busiest(self, count: int) -> None:
+        if "node" not in self.gathered:
+            raise InputError(f"trace.top_nodes needs a node column in {self.files}: name one with trace.node")
+        places = np.unique(self.gathered.column("node keys"), return_inverse=True)[1].astype(np.int32)
+        sites = places[self.gathered.column("node")]
+        self.rows = self.rows[np.isin(sites, np.argsort(-np.bincount(sites), kind="stable")[:count])]
 
     def _times(self) -> Floats:
-        columns, reader = self.columns, self.reader
-        if "time" not in columns:
+        if "time" not in self.gathered:
             self.reading["times"] = "none"
-            return np.zeros(len(columns["line"]))
-        if (np.diff(columns["time"]) < 0).any():
-            self._keep(columns["time"].argsort(kind="stable"))
-        self.reading["times"] = "dates"
-        if reader.dates is None:
-            try:
-                unit = self.reading["times"] = reader.time_unit or epoch_unit(columns["time"])
-            except AmbiguousError as doubt:
-                raise self.file.error(columns["line"][len(columns["line"]) // 2], str(doubt)) from None
-            columns["time"] /= PER_SECOND[unit]
-        self._handle_strays()
-        return np.asarray(columns.pop("time"), float)
+            return np.zeros(len(self.rows))
+        self._scale_to_seconds()
+        times = self._take("time")
+        if (times[1:] < times[:-1]).any():
+            order = times.argsort(kind="stable")
+            self.rows = self.rows[order]
+            del order
+            times.sort()
+        return self._without_strays(times)
 
-    def _handle_strays(self) -> None:
-        times, lines, reader = self.columns["time"], self.columns["line"], self.reader
+    def _scale_to_seconds(self) -> None:
+        gathered, times = self.gathered, self.gathered.column("time")
+        spans = zip(gathered.readers, gathered.starts, gathered.starts[1:], strict=False)
+        files = [(reader, start, stop) for reader, start, stop in spans if stop > start]
+        units = ["dates" if reader.dates else reader.time_unit for reader, _, _ in files]
+        guess = "s"
+        if bare := [(start, stop) for (_, start, stop), unit in zip(files, units, strict=True) if not unit]:
+            try:
+                guess = epoch_unit(np.concatenate([times[a:b] for a, b in bare]) if any(units) else times)
+            except AmbiguousError as doubt:
+                reader, line = gathered.origin(sum(bare[0]) // 2)
+                raise reader.error(line, str(doubt)) from None
+        for (_, start, stop), unit in zip(files, units, strict=True):
+            times[start:stop] /= PER_SECOND.get(unit or guess, 1)
+        self.reading["times"] = units[0] or guess
+
+    def _without_strays(self, times: Floats) -> Floats:
         stray = strays(times)
         if not stray.any():
-            return
-        rest, row = times[~stray], np.flatnonzero(stray)[lines[stray].argmin()]
+            return times
+        rest, row = times[~stray], np.flatnonzero(stray)[self.rows[stray].argmin()]
         years = max(rest[0] - times[row], times[row] - rest[-1]) / YEAR
         cause = (
             f"the time {spoken(times[row])} is {years:,.1f} years from the rest,"
             f" which run from {spoken(rest[0])} to {spoken(rest[-1])}"
         )
+        reader, line = self.gathered.origin(self.rows[row])
         if self.settings.skip_bad_rows:
-            reader.first_fault = reader.first_fault or f"line {lines[row]}: {cause}"
-            reader.bad_rows += int(stray.sum())
-            self._keep(~stray)
-        elif self.settings.period_requests or self.settings.skip_empty_periods:
-            self.warnings.append(f"line {lines[row]}: {cause}")
-        else:
-            raise self.file.error(
-                lines[row], f"{cause}. {SKIP_HINT}; trace.skip_empty_periods=true keeps them"
-            )
+            reader.count_bad(int(stray.sum()), line, cause)
+            self.rows = self.rows[~stray]
+            return rest
+        if not (self.settings.period_requests or self.settings.skip_empty_periods):
+            raise reader.error(line, f"{cause}. {SKIP_HINT}; trace.skip_empty_periods=true keeps them")
+        self.warnings.append(f"{reader.place(line) if self.files.sources[1:] else f'line {line}'}: {cause}")
+        return times
 
     def _items(self) -> tuple[Ints, Codes]:
-        requested = self.columns.pop("item")
-        if self.is_ratings and requested.min() >= 1 and requested.max() <= movielens.LARGEST_DENSE_ID:
-            return np.arange(1, requested.max() + 1), (requested - 1).astype(np.int32)
-        keys, items = _numbered(requested)
+        keys, items = self._numbered("item")
+        if self.is_ratings and keys[0] >= 1 and keys[-1] <= movielens.LARGEST_DENSE_ID:
+            return np.arange(1, keys[-1] + 1), (keys - 1).astype(np.int32)[items]
         if len(keys) > MAX_ITEMS:
-            raise InputError(f"{self.file.source} has {len(keys):,} items, and the limit is {MAX_ITEMS:,}")
+            raise InputError(
+                f"{self.files} has {len(keys):,} items, and the limit is {MAX_ITEMS:,}:"
+                " --set trace.sample=0.1 keeps a tenth of them"
+            )
         if len(keys) == len(items) > 20:
             column = self.reading["columns"]["item"]
             self.warnings.append(
-                f"no item is requested twice: is {column} the item? If not, set trace.columns"
+                f"no item is requested twice: is {column} the item? If not, set trace.item or trace.columns"
             )
         return keys, items
 
     def _sites(self) -> tuple[tuple[str, ...], Codes]:
-        keys, sites = _numbered(self.columns.pop("node"))
+        keys, sites = self._numbered("node")
         if len(keys) > MAX_NODES:
-            raise too_many_nodes(self.file)
-        labels = [self.reader.keys["node"].labels.get(key, str(key)) for key in keys.tolist()]
+            raise InputError(
+                f"the node column of {self.files} has over {MAX_NODES:,} labels, which is the limit: keep the"
+                " busiest with trace.top_nodes, or call it `user` in trace.columns to spread them"
+            )
+        labels = [self.gathered.labels["node"].get(key, str(key)) for key in keys.tolist()]
         order = sorted(range(len(labels)), key=lambda index: natural_order(labels[index]))
         return tuple(labels[index] for index in order), np.argsort(order).astype(np.int32)[sites]
 
     def _sizes(self, items: Codes, count: int) -> Floats:
         """Each item's largest size: partial and conditional replies are smaller than the item."""
-        seen = self.columns.pop("size")
-        sizes = np.zeros(count)
-        np.maximum.at(sizes, items, seen)
-        differs = (seen != sizes[items]) & (seen > 0)
-        varying = len(np.unique(items[differs]))
-        if self.is_guessed and varying > max(2, 0.5 * np.count_nonzero(np.bincount(items) > 1)):
-            raise self.file.error(
-                self.columns["line"][differs].min(),
+        seen = self.gathered.pop("size")
+        sizes, least = np.zeros(count), np.full(count, np.inf)
+        for start in range(0, len(items), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            part = seen[self.rows[rows]]
+            np.maximum.at(sizes, items[rows], part)
+            np.minimum.at(least, items[rows], np.where(part > 0, part, np.inf))
+        varying = int((least < sizes).sum())
+        if self.reader.form.is_guessed and varying > max(2, 0.5 * np.count_nonzero(np.bincount(items) > 1)):
+            seen = seen[self.rows]
+            reader, line = self.gathered.origin(self.rows[(seen != sizes[items]) & (seen > 0)].min())
+            raise reader.error(
+                line,
                 "with no header, three columns are taken as time, item and size, but most items' sizes then"
                 " vary: name them, as in --set trace.columns=time,user,item or trace.columns=time,item,size",
             )
@@ -176,27 +208,17 @@ class _Assembly:
             self.warnings.append(f"the size is 0 or missing for {counted(unknown, 'item')}; each has 1 byte")
         return np.where(sizes > 0, sizes, 1.0)
 
-    def _profiles(self, users_file: Source | None, user_keys: Ints, item_keys: Ints) -> Profiles | None:
-        if users_file is not None:
+    def _profiles(self, user_keys: Ints, item_keys: Ints) -> Profiles | None:
+        if users_file := self.files.users:
             self.reading["users_file"] = str(users_file)
             return movielens.read_profiles(users_file, user_keys, self.warnings)
         if self.is_ratings and item_keys[-1] <= movielens.LARGEST_DENSE_ID:
-            name = movielens.users_file_name(self.file.source) or "MovieLens users file"
+            name = users_file_name(self.reader.source) or "MovieLens users file"
             self.warnings.append(
                 f"there is no {name} beside the ratings, so users get their node by hash, not by zip code,"
                 " and all have one service class"
             )
         return None
-
-
-def _numbered(keys: Ints) -> tuple[Ints, Codes]:
-    """The distinct keys in order, and the place of each key among them."""
-    if keys.min() >= 0 and keys.max() < 4 * len(keys):
-        present = np.zeros(keys.max() + 1, bool)
-        present[keys] = True
-        return np.flatnonzero(present), (present.cumsum(dtype=np.int32) - 1)[keys]
-    distinct, places = np.unique(keys, return_inverse=True)
-    return distinct, places.astype(np.int32)
 
 
 def _mean_ratings(items: Codes, ratings: Floats | None, count: int) -> Floats:

@@ -1,193 +1,201 @@
-"""Decides which column of a trace is which: from `trace.columns`, from a header, or from the rows' shape."""
+"""Decides which of a file's columns is which, from the keys of `[trace]`, their names and their cells."""
 
+import collections
 import re
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
-from controller.scenario.section import suggestion
-from controller.traces.layout import (
-    SPACES,
-    Layout,
-    Vocabulary,
-    find_header,
-    first_rows,
-    meaning,
-    simplified,
-    splittings,
-)
+from controller.traces.formats.base import Format
+from controller.traces.http import ADDRESS, REQUEST_LINE, STATUS, is_operation
+from controller.traces.layout import simplified
+from controller.traces.names import OTHER, WITH_UNIT, Claim, claim_of, unit_of
 from controller.traces.quoting import listed, quoted
 from controller.traces.settings import TraceSettings
-from controller.traces.text import TextFile
-from controller.traces.times import looks_like_date
+from controller.traces.times import is_moment
 from protocol.errors import InputError
 
-# A header such as `timestamp_ms` or `Time (s)` also gives the unit.
-TIME_UNITS = {
-    stem + suffix: unit
-    for stem in ("time", "timestamp", "ts", "epoch", "unixtime")
-    for unit, suffixes in {"s": "s sec seconds", "ms": "ms millis", "us": "us", "ns": "ns"}.items()
-    for suffix in suffixes.split()
-    if stem + suffix not in ("times", "timestamps")
-}
-VOCABULARY: Vocabulary = {
-    "time": (
-        "timestamp ts datetime epoch unixtime eventtime clocktime arrivaltime timelocal timeiso8601 timeutc"
-        " timestamputc createdat " + " ".join(TIME_UNITS),
-        "t requesttime reqtime times timestamps arrival when",
-    ),
-    "date": ("day",),
-    "item": (
-        "",
-        "itemid movieid objid objectid contentid videoid fileid url uri requesturi requesturl csuristem",
-        "movie obj object content video file filename path key resource page asset",
-        "id name title request",
-    ),
-    "user": (
-        "",
-        "userid uid clientid clientip remoteaddr cip",
-        "client username customer customerid subscriber viewer ip ipaddress device deviceid ue",
-    ),
-    "node": (
-        "",
-        "nodeid serverid edgeid siteid cellid popid",
-        "server edge site cell pop station basestation",
-    ),
-    "size": (
-        "",
-        "objsize objectsize itemsize filesize contentsize sizebytes sizeb sizeinbytes",
-        "bytes contentlength bodybytessent bytessent responsesize scbytes",
-    ),
-    "weight": ("weights",),
-    "rating": ("",),
-}
-RATINGS = {"user": 0, "item": 1, "rating": 2, "time": 3}
-_IGNORED = ("-", "_", "")
-_NUMBER = re.compile(r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?")
+NAMING_KEYS = ("time", "item", "user", "node", "size")
 _CLOCK = re.compile(r"\d\d?:\d\d")
-_REMEDY = "name the columns, as in --set trace.columns=time,user,-,item (a dash skips one)"
+_URL_NAME = re.compile(r"ur[il]|path|file|resource|page|request")
+_OWN_ID = ("id", "name", "title")  # in a server's log these are seldom the item
 
 
-def find_layout(file: TextFile, settings: TraceSettings) -> Layout:
-    if settings.columns is not None:
-        return _settle_date(file, _as_told(file, settings.columns, settings))
-    told = {name: getattr(settings, name) for name in ("item", "node", "user", "time", "size")}
-    if told := {name: text.split("+") for name, text in told.items() if text}:
-        named = {f"{name}+{n}" if n else name: part for name in told for n, part in enumerate(told[name])}
-        words = {name: known for name, known in VOCABULARY.items() if name not in told}
-        words = {f"={name}": (simplified(part),) for name, part in named.items()} | words
-        if not (found := find_header(file, words, [{f"={name}" for name in named}], _REMEDY)):
-            raise InputError(f"{file.source} has no header with {listed(list(named.values()))}")
-        columns = {name.removeprefix("="): index for name, index in found.columns.items()}
-        return _settle_date(file, replace(found, columns=columns))
-    needed = [{"item", "time"}, {"item", "date"}]
-    layout = find_header(file, VOCABULARY, needed, _REMEDY)
-    if layout is None and settings.period_requests:
-        layout = find_header(file, VOCABULARY, [{"item"}], _REMEDY)
-    layout = layout or _by_shape(file)
-    if layout is None:
-        raise _not_understood(file)
-    return _settle_date(file, layout)
+@dataclass
+class Columns:
+    parts: dict[str, list[int]]  # by meaning, the columns that make it up
+    has_request_line: bool = False  # whether the item is written as `GET /a HTTP/1.1`
+    units: dict[int, str | None] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
 
-def _settle_date(file: TextFile, layout: Layout) -> Layout:
-    """A date column stands in for the time, completes a time of day, or else is not needed."""
-    columns = dict(layout.columns)
-    if "date" in columns and "time" not in columns:
-        columns["time"] = columns.pop("date")
-    elif "date" in columns and not any(map(_CLOCK.match, layout.sample(file, "time"))):
-        del columns["date"]
-    return replace(layout, columns=columns)
+def named_columns(settings: TraceSettings) -> dict[str, str]:
+    return {key: text for key in NAMING_KEYS if (text := getattr(settings, key))}
 
 
-def _as_told(file: TextFile, told: str, settings: TraceSettings) -> Layout:
-    names = [name.strip() for name in told.split(",")]
-    columns: dict[str, int] = {}
-    for index, name in enumerate(names):
-        if name in _IGNORED:
-            continue
-        if (known := meaning(name, VOCABULARY)) is None:
+def indices_of(text: str, names: Sequence[str]) -> list[int | None]:
+    """The columns that a key such as `trace.item=a+b` names. An exact spelling comes first."""
+    loose = [simplified(name) for name in names]
+    return [
+        names.index(part) if part in names else loose.index(word) if word and word in loose else None
+        for part in ([text] if text in names else map(str.strip, text.split("+")))
+        for word in [simplified(part)]
+    ]
+
+
+def choose_columns(form: Format, settings: TraceSettings, place: str) -> Columns:
+    """`place` is the file and the line of its header, for messages."""
+    told: dict[str, list[int]] = {}
+    for key, text in named_columns(settings).items():
+        indices = indices_of(text, form.names)
+        if None in indices:
             raise InputError(
-                f"trace.columns: no column is called {quoted(name)}; {suggestion(name, VOCABULARY)}"
+                f"{place}: trace.{key} names {quoted(text.split('+')[indices.index(None)])}, but the columns"
+                f" are {listed(form.names, 60)}"
             )
-        if columns.setdefault(known[0], index) != index:
-            raise InputError(f"trace.columns names the {known[0]} twice")
-    if "item" not in columns or not (columns.keys() & {"time", "date"} or settings.period_requests):
-        raise InputError("trace.columns needs an item, and a time unless trace.period_requests is set")
-    join_dates = "date" not in columns
-    options = [option for option in splittings(file, join_dates) if option[1] >= len(names)]
-    # A log may go on after the named columns with any number of words.
-    words = first_rows(file, SPACES, join_dates)
-    is_longer = 2 * sum(len(cells) > len(names) for cells in words.values()) >= len(words) > 0
-    if is_longer:
-        options = [option for option in options if option[0] != SPACES]
-        options.append((SPACES, len(names), {line: cells[: len(names)] for line, cells in words.items()}))
-    if not options:
-        line, text = list(file.head.items())[-1 if len(file.head) < 3 else 2]
-        raise file.error(line, f"trace.columns names {len(names)} columns, but {quoted(text)} has fewer")
-    if "time" in columns:
-        options.sort(key=lambda option: not _mostly(option[2], columns["time"], dates=True))
-    separator, width, rows = options[0]
-    first = _first_row(rows, width, columns)
-    return Layout(separator, width, columns, first, open_ended=is_longer and separator == SPACES)
+        told[key] = [index for index in indices if index is not None]
+    choice = _Choice(form, told, place)
+    found = dict(form.columns) if form.columns else choice.by_name()
+    if "item" in told:  # which is then the whole of it
+        found = {name: index for name, index in found.items() if name not in ("host", "vhost", "query")}
+    columns = Columns({name: [index] for name, index in found.items()} | told, warnings=choice.warnings)
+    parts = columns.parts
+    # A date column stands in for the time, completes a time of day, or else is not needed.
+    if date := parts.pop("date", None):
+        clock = parts.setdefault("time", [])
+        if not clock or any(map(_CLOCK.match, form.samples[clock[0]])):
+            parts["time"] = date + clock
+    if (key_size := parts.pop("key_size", None)) and "size" in parts and "size" not in told:
+        both = "+".join(form.names[index] for index in key_size + parts["size"])
+        columns.warnings.append(f"an item's size is that of its value: trace.size={both} counts its key too")
+    _check_complete(form, parts, settings, place)
+    is_sure = form.has_request_line and "item" not in told
+    columns.has_request_line = is_sure or (
+        len(parts["item"]) == 1 and choice.holds_request_lines(parts["item"][0])
+    )
+    columns.units = {
+        n: unit_of(form.names[n], kind) for kind in ("time", "size") for n in parts.get(kind, ())
+    }
+    return columns
 
 
-def _by_shape(file: TextFile) -> Layout | None:
-    for separator, width, rows in splittings(file):
-        if width == 4 and _mostly(rows, 2) and _mostly(rows, 3) and (separator == "::" or _are_ratings(rows)):
-            columns = RATINGS
-        elif width in (2, 3) and _mostly(rows, 0, dates=True) and (width == 2 or _mostly(rows, 2)):
-            columns = dict(zip(("time", "item", "size"), range(width), strict=False))
-        elif width > 3 and _mostly(rows, 0, dates=True):
-            return None
-        else:
-            continue
-        first = _first_row(rows, width, columns)
-        # Below a header that we do not know, the order of the columns is anyone's guess.
-        if any(len(cells) == width and separator != SPACES for line, cells in rows.items() if line < first):
-            return None
-        return Layout(separator, width, columns, first)
-    return None
+def _check_complete(form: Format, parts: dict[str, list[int]], settings: TraceSettings, place: str) -> None:
+    missing = [name for name in ("time", "item") if name not in parts]
+    # Where every column is understood, none can be a time under a name that we do not know.
+    is_untimed = settings.period_requests or "repeats" in parts or all(map(claim_of, form.names))
+    if "item" in missing or (missing and not is_untimed and not form.columns):
+        raise missing_columns(place, form.names, missing, form.is_table)
 
 
-def _mostly(rows: dict[int, list[str]], index: int, dates: bool = False) -> bool:
-    """Whether half the cells of a column are numbers."""
-    cells = [cells[index] for cells in rows.values() if index < len(cells)]
-    fitting = sum(bool(_NUMBER.fullmatch(cell)) or (dates and looks_like_date(cell)) for cell in cells)
-    return 2 * fitting >= len(rows)
+def missing_columns(place: str, names: Sequence[str], missing: list[str], is_table: bool) -> InputError:
+    remedy = " ".join(f"--set trace.{name}=NAME" for name in missing)
+    if is_table:
+        remedy += ", or name all from the left, as in --set trace.columns=time,user,-,item"
+    if missing == ["time"]:
+        remedy += ", or set trace.period_requests to go by the order of the rows"
+    return InputError(
+        f"{place}: none of {listed(names, 60)} names the {' or '.join(missing)}: say which with {remedy}"
+    )
 
 
-def _are_ratings(rows: dict[int, list[str]]) -> bool:
-    shape = re.compile(r"\d{1,7} \d{1,7} [0-5]([.,][05])? \d{9,10}")
-    fitting = sum(bool(shape.fullmatch(" ".join(cells))) for cells in rows.values())
-    return fitting >= max(1, 0.8 * len(rows) - 1)
+class _Choice:
+    def __init__(self, form: Format, told: dict[str, list[int]], place: str) -> None:
+        self.form, self.told, self.place = form, told, place
+        self.warnings: list[str] = []
+        self.cells = [[cell for cell in cells if cell not in ("", "-")] for cells in form.samples]
 
+    def mostly(self, index: int, fits: Callable[[str], object]) -> bool:
+        return 2 * sum(bool(fits(cell)) for cell in self.cells[index]) >= len(self.cells[index]) > 0
 
-def _first_row(rows: dict[int, list[str]], width: int, columns: dict[str, int]) -> int:
-    """The first line that is no title or header. One that may be a damaged row counts as a row."""
-    numeric = columns.keys() - {"item", "user", "node"}
-    for line, cells in rows.items():
-        if len(cells) == width:
-            if numeric:
-                is_row = any(_NUMBER.fullmatch(cell) or looks_like_date(cell) for cell in cells)
-                is_row = is_row or any(re.search(r"\d:\d", cells[columns[name]]) for name in numeric)
-            else:
-                is_row = not all(meaning(cells[index], VOCABULARY) for index in columns.values())
-        else:
-            is_row = (
-                not cells or cells[0][:1].isdigit() or (len(cells) > 1 and bool(_NUMBER.fullmatch(cells[1])))
+    def holds_request_lines(self, index: int) -> bool:
+        return self.mostly(index, REQUEST_LINE.fullmatch)
+
+    def by_name(self) -> dict[str, int]:
+        claims: dict[str, dict[int, Claim]] = collections.defaultdict(dict)
+        taken = {index for indices in self.told.values() for index in indices}
+        for index, name in enumerate(self.form.names):
+            claim = claim_of(name)
+            if claim and index not in taken and claim.meaning not in self.told and self._fits(index, claim):
+                claims[claim.meaning][index] = claim
+        is_log = bool(claims.keys() & {"method", "status"}) or any(
+            map(self.holds_request_lines, claims["item"])
+        )
+        # A table that its plain names explain is not searched for a server's names too.
+        sure = {name for name, rivals in claims.items() if any(c.doubt < OTHER for c in rivals.values())}
+        if self.form.is_table and not is_log and "item" in sure and sure & {"time", "date"}:
+            for name in ("time", "user", "node"):
+                claims[name] = {n: c for n, c in claims[name].items() if c.doubt < OTHER or c.unit}
+        found = {name: self._best(rivals, is_log) for name, rivals in claims.items() if rivals}
+        if {"time", "date"} <= found.keys() and claims["time"][found["time"]].doubt >= OTHER:
+            tells_time = self.mostly(found["time"], lambda cell: _CLOCK.match(cell) or is_moment(cell))
+            if not tells_time:  # but a duration
+                del found["time"]
+        if "item" in found:
+            self._check_url_parts(found)
+        if "size" not in found and "size" not in self.told:
+            unread = [name for name in self.form.names if re.search("size|bytes", name, re.IGNORECASE)]
+            self.warnings += [
+                f"every item has size 1: if {quoted(name)} is the size in bytes, set trace.size to it"
+                for name in unread[:1]
+            ]
+        return found
+
+    def _fits(self, index: int, claim: Claim) -> bool:
+        """Columns with such names as `type` and `status` hold many things."""
+        if claim.meaning == "status":
+            return self.mostly(index, STATUS.fullmatch)
+        if claim.meaning != "method" or self.mostly(index, is_operation):
+            return True
+        name = self.form.names[index]
+        if self.cells[index] and re.search("method|^op", name, re.IGNORECASE):
+            self.warnings.append(
+                f"every row counts as a request, since {quoted(name)} holds such values as"
+                f" {listed(sorted(set(self.cells[index])), 3)}, and not GET, SET, read or write"
             )
-        if is_row:
-            return line
-    return max(rows) + 1
+        return False
 
+    def _best(self, rivals: dict[int, Claim], is_log: bool) -> int:
+        def rank(index: int) -> tuple[float, ...]:
+            claim, word = rivals[index], simplified(self.form.names[index])
+            doubt: float = claim.doubt
+            if is_log and claim.meaning == "item":
+                # nginx's `uri` lacks the query, which the request line has.
+                doubt = 0.5 if self.holds_request_lines(index) else doubt + 100 * (word in _OWN_ID)
+            # nginx's `request_time` is a duration, and Caddy's `user_id` is mostly blank.
+            is_poor = not (self.mostly(index, is_moment) if claim.meaning == "time" else self.cells[index])
+            if is_log and claim.meaning == "time" and self.mostly(index, _CLOCK.match):
+                is_poor = False
+            is_in_order = is_log or doubt % WITH_UNIT == OTHER
+            return is_log and is_poor, doubt, claim.place if is_in_order else 0, index if is_log else 0
 
-def _not_understood(file: TextFile) -> InputError:
-    for _, width, rows in splittings(file):
-        line, cells = next((line, cells) for line, cells in rows.items() if len(cells) == width)
-        found = {known[0] for cell in cells if (known := meaning(cell, VOCABULARY))}
-        if not found and any(_NUMBER.fullmatch(cell) or looks_like_date(cell) for cell in cells):
-            return file.error(line, f"there is no header to say what {listed(cells)} are: {_REMEDY}")
-        missing = " or ".join(name for name in ("time", "item") if name not in found)
-        untimed = ", or set trace.period_requests to go by the order of the rows" if missing == "time" else ""
-        return file.error(line, f"none of {listed(cells)} names the {missing or 'item'}: {_REMEDY}{untimed}")
-    line, text = next(iter(file.head.items()))
-    return file.error(line, f"{quoted(text)} does not begin a table or a log that edgenode knows")
+        first, *others = sorted(rivals, key=rank)
+        name = rivals[first].meaning
+        if others and rank(others[0]) == rank(first):
+            remedy = f"say which with --set trace.{name}=NAME" if name in NAMING_KEYS else "rename one"
+            raise InputError(
+                f"{self.place}: both {quoted(self.form.names[first])} and"
+                f" {quoted(self.form.names[others[0]])} could be the {name} column: {remedy}"
+            )
+        return first
+
+    def _check_url_parts(self, found: dict[str, int]) -> None:
+        """A host and a query belong to the item only if that is a URL, and `host` may be the client."""
+        item, names = found["item"], self.form.names
+        is_url = _URL_NAME.search(simplified(names[item])) or self.mostly(item, lambda cell: "/" in cell)
+        if not is_url:
+            found.pop("query", None)
+        if "host" not in found or simplified(name := names[found["host"]]) not in ("host", "domain"):
+            return
+        hosts = set(self.cells[found["host"]])
+        has_user = "user" in found or "user" in self.told
+        addresses = sum(bool(ADDRESS.fullmatch(host)) for host in hosts)
+        is_client = not has_user and (10 * addresses > len(hosts) or len(hosts) > 20)
+        if is_url and len(hosts) > 1 and not has_user:
+            self.warnings.append(
+                f"{quoted(name)} is not taken as the site, since it seems to be the client: set trace.user="
+                f"{name}, or else trace.item={name}+{names[item]}"
+                if is_client
+                else f"{quoted(name)} is taken as the site, and so as part of the item: if it is not, set"
+                f" trace.item={names[item]}"
+            )
+        if is_client or not is_url:
+            del found["host"]

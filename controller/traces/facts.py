@@ -18,7 +18,7 @@ _TOP_ITEMS = 5
 
 def trace_facts(scenario: Scenario) -> dict[str, Any]:
     replay = Replay(scenario)
-    trace, settings = replay.trace, scenario.trace
+    trace, settings = replay.trace, replay.settings
     periods = min(replay.periods, scenario.periods or MAX_PERIODS)
     rows = replay.rows(0, periods)
     by_item = np.bincount(trace.items[rows], minlength=len(trace.item_keys))

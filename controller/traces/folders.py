@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from controller.traces.datasets import fetch
 from controller.traces.ids import natural_order
-from controller.traces.movielens import users_file_name
 from controller.traces.sources import RATINGS_FILES, Source, data_files, explained, sources_in
 from protocol.errors import InputError
 from protocol.text import printable
 
 _WILDCARD = re.compile(r"[*?[]")
+_SPLIT_OF_100K = re.compile(r"u\.data|u[1-5ab]\.(base|test)")
 _ROTATED = re.compile(r"(.*log)(?:\.(\d{1,4})|[-._](\d.*))?", re.IGNORECASE)
 
 
@@ -60,6 +60,12 @@ def find_files(text: str) -> TraceFiles:
     users_name = users_file_name(sources[0]) if len(sources) == 1 else None
     users = sources[0].beside(users_name) if users_name else None
     return TraceFiles(sources, users, root, str(path.relative_to(root)))
+
+
+def users_file_name(ratings: Source) -> str | None:
+    if _SPLIT_OF_100K.fullmatch(ratings.name):
+        return "u.user"
+    return "users.dat" if ratings.name == "ratings.dat" else None
 
 
 def _files_at(path: Path, named: bool) -> list[Path]:

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from protocol.errors import InputError
 from protocol.text import printable
 
-_NAME = "data-frame.csv"
+_NAME = "data-frame.parquet"
 
 
 class Frame(Protocol):
@@ -29,11 +29,11 @@ def as_source(trace: Any) -> Any:
         return trace
     import pooch
     import pyarrow as pa
-    import pyarrow.csv
+    import pyarrow.parquet
 
     sink = pa.BufferOutputStream()
     try:
-        pyarrow.csv.write_csv(_table(trace), sink)
+        pyarrow.parquet.write_table(_table(trace), sink)
     except (pa.ArrowException, ValueError, TypeError) as error:
         raise InputError(f"trace= cannot be read as a table: {printable(str(error)[:200])}") from None
     content = sink.getvalue()

@@ -11,38 +11,19 @@ from protocol.arrays import Ints
 TEXT = 1 << 62  # set in the key of every id that is not a plain whole number
 BLANK = -1
 _HASHER = hashlib.blake2b(digest_size=8)
-_REMEMBERED = 500_000
-_LABELS_KEPT = 100_000
-_LABEL_LENGTH = 200
+LABEL_LENGTH = 200
 
 
-class Keys(dict[str, int]):
-    """A whole number is its own key. Other text is hashed, the same way on every machine."""
+def hashed(ids: Sequence[bytes]) -> Ints:
+    """The keys of ids that are text, the same on every machine. A whole number is its own key."""
+    digests = np.frombuffer(b"".join(map(_digest, ids)), ">u8")
+    return np.asarray((digests >> np.uint64(2)).astype(np.int64) | TEXT)
 
-    def __init__(self) -> None:
-        self.labels: dict[int, str] = {}
 
-    def of(self, cells: Sequence[str]) -> Ints:
-        if len(self) > _REMEMBERED:
-            self.clear()
-        return np.fromiter(map(self.__getitem__, cells), np.int64, len(cells))
-
-    def __missing__(self, cell: str) -> int:
-        text = cell.strip()
-        whole = text.removesuffix(".0")  # as pandas writes a column of integers with a gap
-        if whole.isdigit() and whole.isascii() and len(whole) <= 18 and (whole[0] != "0" or whole == "0"):
-            key = int(whole)
-        elif text:
-            hasher = _HASHER.copy()  # quicker than making one
-            hasher.update(text.encode())
-            key = TEXT | int.from_bytes(hasher.digest()) >> 2
-            if len(self.labels) < _LABELS_KEPT:
-                self.labels[key] = text[:_LABEL_LENGTH]
-        else:
-            key = BLANK
-        if len(cell) <= _LABEL_LENGTH:
-            self[cell] = key
-        return key
+def _digest(text: bytes) -> bytes:
+    hasher = _HASHER.copy()  # quicker than making one
+    hasher.update(text)
+    return hasher.digest()
 
 
 def spread(keys: Ints, nodes: int) -> Ints:

@@ -1,14 +1,14 @@
-"""WorkBatch out how a table is laid out: its separator, its header, and what each column means."""
+"""Works out how a table is laid out: its separator, its header, and what each column means."""
 
 import collections
 import csv
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from controller.traces.quoting import quoted
-from controller.traces.text import TextFile
+from controller.traces.text import Block, TextFile
 
 SPACES = " "
 SEPARATORS = {"::": "'::'", "\t": "tabs", ";": "semicolons", ",": "commas", "|": "'|'", SPACES: "spaces"}
@@ -33,14 +33,21 @@ class Layout:
     optional: int = 0  # how many cells a row may leave off its end
     open_ended: bool = False  # whether a row may have more
 
-    def sample(self, file: TextFile, name: str) -> list[str]:
-        """The first cells of a column, if the table has it."""
-        if (index := self.columns.get(name)) is None:
-            return []
-        rows = first_rows(file, self.separator, join_dates="date" not in self.columns)
-        return [
-            cells[index] for line, cells in rows.items() if line >= self.first_line and index < len(cells)
-        ]
+    def joins_dates(self, file: TextFile) -> bool:
+        """Whether a date and the time of day after it are one cell, though a space is the separator."""
+        if self.separator != SPACES:
+            return False
+        return (self.open_ended and "date" not in self.columns) or any(
+            len(cells_of(DATE_THEN_CLOCK.sub(r"\1T", line), SPACES))
+            == self.width
+            < len(cells_of(line, SPACES))
+            for number, line in file.head.items()
+            if number >= self.first_line
+        )
+
+    def first_rows(self, file: TextFile, join_dates: bool) -> list[list[str]]:
+        rows = first_rows(file, self.separator, join_dates)
+        return [cells for line, cells in rows.items() if line >= self.first_line]
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -50,6 +57,30 @@ def split(line: str, separator: str) -> list[str]:
     if '"' not in line or len(separator) > 1:
         return line.split(separator)
     return next(csv.reader([line.rstrip(" ")], delimiter=separator, skipinitialspace=True, strict=True))
+
+
+def split_lines(
+    block: Block, layout: Layout, join_dates: bool
+) -> tuple[dict[int, list[str]], dict[int, str]]:
+    """By line number: the cells of each row of the right width, and what is wrong with the others."""
+    rows, faults = {}, {}
+    separator, width = layout.separator, layout.width
+    text = DATE_THEN_CLOCK.sub(r"\1T", block.text) if join_dates else block.text
+    for number, line in enumerate(text.split("\n"), block.line):
+        if not line:
+            continue
+        try:
+            cells = split(line, separator)
+        except csv.Error:
+            faults[number] = "its quotes do not pair up; a cell cannot span lines"
+            continue
+        if width - layout.optional <= len(cells) < width:
+            cells += [""] * (width - len(cells))
+        if len(cells) >= width and (layout.open_ended or not "".join(cells[width:]).strip()):
+            rows[number] = cells
+        else:
+            faults[number] = f"expected {width} cells between {SEPARATORS[separator]}, found {len(cells)}"
+    return rows, faults
 
 
 def cells_of(line: str, separator: str) -> list[str]:
@@ -82,23 +113,38 @@ def find_header(
 ) -> Layout | None:
     """The first line that names all the columns of one of the `needed` sets."""
     needed = list(needed)
+
+    def is_header(names: list[str]) -> bool:
+        found = {known[0] for name in names if (known := meaning(name, vocabulary))}
+        return any(wanted <= found for wanted in needed)
+
+    layout = header_where(file, is_header, lambda name: meaning(name, vocabulary))
+    if layout is None:
+        return None
+    return replace(
+        layout, columns=_columns(file, layout.first_line - 1, list(layout.header), vocabulary, remedy)
+    )
+
+
+def header_where(
+    file: TextFile, is_header: Callable[[list[str]], bool], is_name: Callable[[str], object]
+) -> Layout | None:
+    """The first line whose cells `is_header` accepts, as a layout without columns."""
     lines = list(itertools.islice(file.head.items(), _LINES_ABOVE_HEADER))
     # A title may have the right words too, so spaces come last and must fit the next row.
     for separators in (list(SEPARATORS)[:-1], [SPACES]):
         for (number, line), separator in itertools.product(lines, separators):
             names = cells_of(line.lstrip("# ").removeprefix("Fields:"), separator)
-            found = {known[0] for name in names if (known := meaning(name, vocabulary))}
-            if not any(wanted <= found for wanted in needed):
+            if not is_header(names):
                 continue
             if separator == SPACES or COMMENT.match(line):
                 below = (text for later, text in lines if later > number and not COMMENT.match(text))
                 rows = [cells_of(DATE_THEN_CLOCK.sub(r"\1T", text), separator) for text in below]
                 if rows and all(len(row) != len(names) for row in rows):
                     continue
-                if rows and all(meaning(cell, vocabulary) for cell in rows[0][:2]):
+                if rows and all(map(is_name, rows[0][:2])):
                     continue
-            columns = _columns(file, number, names, vocabulary, remedy)
-            return Layout(separator, len(names), columns, number + 1, tuple(names))
+            return Layout(separator, len(names), {}, number + 1, tuple(names))
     return None
 
 

@@ -2,7 +2,6 @@
 
 import time
 
-from controller.traces.assemble import read_trace
 from controller.traces.folders import find_files
 from controller.traces.settings import TraceSettings
 from controller.traces.trace import Trace
@@ -26,6 +25,8 @@ def load_trace(settings: TraceSettings) -> Trace:
     )
     trace = _last.get(key)
     if trace is None:
+        from controller.traces.assemble import read_trace  # pyarrow is slow to import
+
         _last.clear()
         settled = all(time.time() - state.st_mtime > _SETTLED_SECONDS for state in states)
         trace = read_trace(files, settings)

@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 
-from controller.traces.ids import Keys
-from controller.traces.layout import COMMENT, Layout, splittings
-from controller.traces.rows import table_rows
+from controller.traces.arrow import texts
+from controller.traces.cells import keys_of
+from controller.traces.layout import Layout, splittings
+from controller.traces.records import records
 from controller.traces.sources import Source
 from controller.traces.text import TextFile
 from controller.traces.trace import NO_ZIP, Profiles
@@ -19,15 +20,8 @@ _USERS_COLUMNS = {
     "u.user": {"user": 0, "age": 1, "gender": 2, "zip": 4},
     "users.dat": {"user": 0, "gender": 1, "age": 2, "zip": 4},
 }
-_SPLIT_OF_100K = re.compile(r"u\.data|u[1-5ab]\.(base|test)")
 _ZIP = re.compile(r"[0-9]{5}")
 _AGE = re.compile(r"[0-9]{1,3}")
-
-
-def users_file_name(ratings: Source) -> str | None:
-    if _SPLIT_OF_100K.fullmatch(ratings.name):
-        return "u.user"
-    return "users.dat" if ratings.name == "ratings.dat" else None
 
 
 def read_profiles(source: Source, user_keys: Ints, warnings: list[str]) -> Profiles:
@@ -42,21 +36,17 @@ def read_profiles(source: Source, user_keys: Ints, warnings: list[str]) -> Profi
 
 
 def _people(source: Source) -> dict[int, tuple[int, int, bool]]:
-    people, keys = {}, Keys()
+    people = {}
     with TextFile(source) as file:
         splitting = next((found for found in splittings(file) if found[1] == 5), None)
         if splitting is None:
             raise InputError(f"{source} is not a MovieLens users file, which has five columns")
         separator, _, head = splitting
         first = next((line for line, cells in head.items() if cells and cells[0].isdigit()), 1)
-        for rows in table_rows(file, Layout(separator, 5, _USERS_COLUMNS[source.name], first)):
-            columns = (map(str.strip, rows.cells[name]) for name in ("user", "age", "gender", "zip"))
-            for row, (user, age, gender, code) in enumerate(zip(*columns, strict=True)):
-                if COMMENT.match(user) or not _AGE.fullmatch(age):
-                    rows.fault(row, "the age is not a whole number")
-                    continue
-                digits = _ZIP.match(code)
-                people[keys[user]] = (int(digits[0]) if digits else NO_ZIP, int(age), gender.upper() == "F")
-            for line, cause in rows.bad_lines().items():
-                raise file.error(line, cause)
-    return people
+        for record in records(file, Layout(separator, 5, _USERS_COLUMNS[source.name], first)):
+            user, age, gender, code = (record.cells[name] for name in ("user", "age", "gender", "zip"))
+            if not _AGE.fullmatch(age):
+                raise record.error("the age is not a whole number")
+            digits = _ZIP.match(code)
+            people[user] = (int(digits[0]) if digits else NO_ZIP, int(age), gender.upper() == "F")
+    return dict(zip(keys_of(texts(list(people))).tolist(), people.values(), strict=True))

@@ -1,16 +1,9 @@
 """Reads numbers with a decimal point or comma, and refuses to guess what `1,234` means."""
 
-import contextlib
-import math
 import re
-from collections.abc import Callable, Iterable
-
-import numpy as np
+from collections.abc import Iterable
 
 from controller.traces.quoting import quoted
-from controller.traces.rows import Rows
-from controller.traces.text import TextFile
-from protocol.arrays import Floats
 
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:([.,])\d*)?|([.,])\d+)(?:[eE][-+]?\d+)?")
@@ -52,32 +45,3 @@ def number(cell: str, mark: str | None, usual: str | None, remedy: str) -> float
 
 def usual_mark(separator: str) -> str:
     return "," if separator == ";" else "."
-
-
-def convert(file: TextFile, rows: Rows, name: str, read: Callable[[str], float]) -> Floats:
-    """Read each cell of a column. One that raises ValueError becomes NaN, and a fault of its row."""
-    cells = rows.cells[name]
-    values: dict[str, float] = {}
-    causes: dict[str, str] = {}
-    for cell in dict.fromkeys(cells):
-        try:
-            values[cell] = read(cell)
-        except AmbiguousError as doubt:
-            raise file.error(int(rows.lines[cells.index(cell)]), f"the {name} {doubt}") from None
-        except ValueError as error:
-            values[cell] = math.nan
-            causes[cell] = f"the {name} {quoted(cell)} {error}" if cell.strip() else f"the {name} is missing"
-    column = np.fromiter(map(values.__getitem__, cells), float, len(cells))
-    for row in np.flatnonzero(np.isnan(column)).tolist():
-        rows.fault(row, causes[cells[row]])
-    return column
-
-
-def plain_numbers(cells: list[str], points_are_decimal: bool) -> Floats | None:
-    """The fast way, for a column in which Python reads every cell as we would."""
-    joined = "".join(cells)
-    if "_" not in joined and (points_are_decimal or "." not in joined):
-        with contextlib.suppress(ValueError):
-            column = np.fromiter(map(float, cells), float, len(cells))
-            return column if np.isfinite(column).all() else None
-    return None

@@ -1,171 +1,208 @@
-"""Reads the rows of a trace into arrays, in the file's order."""
+"""Reads the requests of one file, in its order, and counts the rows that are bad or no requests."""
 
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import pyarrow.compute as pc
 
-from controller.scenario.limits import MAX_NODES
-from controller.traces.columns import TIME_UNITS, find_layout
-from controller.traces.ids import BLANK, Keys
-from controller.traces.layout import SEPARATORS, Layout, simplified
-from controller.traces.limits import MAX_REQUESTS
-from controller.traces.logs import find_log_format, log_rows
-from controller.traces.numbers import AmbiguousError, convert, decimal_mark, number, plain_numbers, usual_mark
+from controller.traces.arrow import Texts, from_numpy, joined, scalar, to_numpy, where
+from controller.traces.cells import Complaint, is_among, moments, numbers, trimmed
+from controller.traces.columns import choose_columns
+from controller.traces.formats.base import Format, Rows
+from controller.traces.http import READS
+from controller.traces.names import BYTES
+from controller.traces.numbers import AmbiguousError, decimal_mark
 from controller.traces.quoting import quoted
-from controller.traces.rows import Rows, table_rows
 from controller.traces.settings import TraceSettings
-from controller.traces.text import TextFile
+from controller.traces.sources import Source
 from controller.traces.times import Dates, looks_like_date
-from protocol.arrays import Floats
+from protocol.arrays import Bools, Floats
 from protocol.errors import InputError
 
 SKIP_HINT = "--set trace.skip_bad_rows=true leaves such rows out"
-_NUMERIC = ("time", "size", "weight", "rating")
-_LARGEST = 1e20
-_ROUNDED_EPOCH = re.compile(r"\s*\d[.,]\d{1,5}E\+(08|09|1\d)\s*")
-_DECIMAL_REMEDY = "say which mark is the decimal one, with --set trace.decimal=, or --set trace.decimal=."
-_BLOCKS_PER_PIECE = 100
+IDS = ("item", "user", "node")
+_NUMERIC = ("time", "size", "weight", "rating", "repeats")
+_MOST_REPEATS = 10**7
+_SAMPLED = 1000  # rows
 
 
 class Reader:
-    def __init__(self, file: TextFile, settings: TraceSettings) -> None:
-        if not file.head:
-            raise InputError(f"{file.source} is empty")
-        self.file, self.settings = file, settings
-        self.keys = {name: Keys() for name in ("item", "user", "node")}
-        self.bad_rows, self.left_out = 0, 0
-        self.first_fault = ""
-        self.time_unit: str | None = settings.time_unit
-        self.log = None if settings.columns else find_log_format(file)
-        self.layout = None if self.log else find_layout(file, settings)
-        self._mark: str | None = settings.decimal
-        self._usual = usual_mark(self.layout.separator if self.layout else "")
+    def __init__(self, source: Source, form: Format, settings: TraceSettings, hosts: list[str]) -> None:
+        """`hosts` gets the first host of the trace, whichever file has it."""
+        self.source, self.form, self.settings, self._hosts = source, form, settings, hosts
+        self.columns = choose_columns(form, settings, self.place(form.header_line))
+        self.parts = parts = self.columns.parts
+        self.bad_rows, self.left_out, self.first_fault = 0, 0, ""
+        time_unit = self.columns.units[parts["time"][0]] if "time" in parts else None
+        self.time_unit = settings.time_unit or time_unit or form.time_unit
         self.dates = Dates(settings.time_format) if settings.time_format else None
+        self._mark: str | None = settings.decimal or (None if form.is_table else ".")
         self._sampled = False
-        if self.layout and self.layout.header and "time" in self.layout.columns:
-            name = simplified(self.layout.header[self.layout.columns["time"]])
-            self.time_unit = self.time_unit or TIME_UNITS.get(name)
 
-    def read(self) -> dict[str, NDArray[Any]]:
-        """The good rows' columns by meaning, with their line numbers under `line`."""
-        pieces: dict[str, list[NDArray[Any]]] = {}
-        count = 0
-        for index, rows in enumerate(self._rows(), 1):
-            columns = self._convert(rows)
-            count += len(columns["line"])
-            if count > MAX_REQUESTS:
-                raise InputError(f"{self.file.source} has over {MAX_REQUESTS:,} requests, which is the limit")
-            for name, column in columns.items():
-                gathered = pieces.setdefault(name, [])
-                gathered.append(column)
-                # The allocator returns large arrays to the system when they are freed, but not small ones.
-                if index % _BLOCKS_PER_PIECE == 0:
-                    gathered[-_BLOCKS_PER_PIECE:] = [np.concatenate(gathered[-_BLOCKS_PER_PIECE:])]
-        if not count:
-            cause = f": every row is bad, as at {self.first_fault}" if self.bad_rows else ""
-            if self.left_out:
-                cause = " that a cache could answer; trace.all_requests=true keeps the others"
-            raise InputError(f"{self.file.source} has no requests{cause}")
-        return {name: np.concatenate(pieces.pop(name)) for name in list(pieces)}
+    def place(self, line: int | None) -> str:
+        return f"{self.source}, {self.form.row_word} {line}" if line else str(self.source)
+
+    def error(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self.place(line)}: {cause}")
 
     def description(self) -> dict[str, Any]:
-        layout = self.layout
-        found: dict[str, Any] = {"file": str(self.file.source), "encoding": self.file.encoding}
-        if layout is None:
-            columns = {"time": "time", "item": "URL", "user": "client address", "size": "bytes sent"}
-            return found | {"layout": self.log and self.log.name, "columns": columns, "ignored_columns": []}
-        names = [quoted(name) for name in layout.header] or [f"column {n + 1}" for n in range(layout.width)]
-        return found | {
-            "layout": f"table with {SEPARATORS[layout.separator]}, rows from line {layout.first_line}",
-            "columns": {meaning: names[index] for meaning, index in layout.columns.items()},
-            "ignored_columns": [name for n, name in enumerate(names) if n not in layout.columns.values()],
+        form, used = self.form, {index for indices in self.parts.values() for index in indices}
+        is_named = form.header_line or not form.columns
+        names = [quoted(name) if is_named else name for name in form.names]
+        return {
+            "layout": form.description,
+            "columns": {
+                name: " + ".join(names[n] for n in parts)
+                for name, parts in self.parts.items()
+                if name != "vhost" or any(form.samples[parts[0]])
+            },
+            "ignored_columns": [name for index, name in enumerate(names) if index not in used],
         }
 
-    def _rows(self) -> Iterator[Rows]:
-        if self.log:
-            return log_rows(self.file, self.log, self.settings.all_requests)
-        assert self.layout
-        return table_rows(self.file, self.layout)
+    def read(self) -> Iterator[dict[str, Any]]:
+        """The good rows by meaning, with their line numbers under `line`. Ids are still text."""
+        for rows in self.form.rows(sorted({index for parts in self.parts.values() for index in parts})):
+            if not self._sampled and len(rows.lines):
+                self._learn_from(rows)
+            columns: dict[str, Any] = {"line": rows.lines}
+            columns |= {name: self._numbers(rows, name) for name in _NUMERIC if name in self.parts}
+            columns |= {name: self._id(rows, name) for name in IDS if name in self.parts}
+            for name in columns.keys() & {"item", "node"}:
+                for line in rows.lines[to_numpy(pc.binary_length(columns[name])) == 0].tolist():
+                    rows.faults.setdefault(line, f"the {name} is missing")
+            wanted = self._are_cacheable(rows, columns)
+            columns["item"] = self._whole_url(rows, columns["item"], wanted)
+            good = self._good(rows, wanted)
+            if "repeats" in columns:
+                chosen = self._repeated(rows, np.where(good, columns.pop("repeats"), 0))
+            elif good.all():
+                yield columns
+                continue
+            else:
+                chosen = np.flatnonzero(good)
+            yield {
+                name: column.take(from_numpy(chosen) if name in IDS else chosen)
+                for name, column in columns.items()
+            }
 
-    def _convert(self, rows: Rows) -> dict[str, NDArray[Any]]:
-        cells = rows.cells
-        for name in [name for name in cells if "+" in name]:
-            first = name.partition("+")[0]
-            cells[first] = [f"{a}+{b}" for a, b in zip(cells[first], cells.pop(name), strict=True)]
-        if "date" in cells:
-            pairs = zip(cells.pop("date"), cells["time"], strict=True)
-            cells["time"] = [f"{date.strip()} {clock.strip()}" for date, clock in pairs]
-        if not self._sampled and len(rows.lines):
-            self._learn_from(cells)
-        columns: dict[str, NDArray[Any]] = {"line": rows.lines}
-        columns |= {name: self._numbers(rows, name) for name in _NUMERIC if name in cells}
-        for name in self.keys.keys() & cells.keys():
-            columns[name] = self.keys[name].of(cells[name])
-        for name in ("item", "node"):
-            for row in np.flatnonzero(columns.get(name, 0) == BLANK).tolist():
-                rows.fault(row, f"the {name} is missing")
-        if len(self.keys["node"]) > 2 * MAX_NODES:
-            raise too_many_nodes(self.file)
-        self.left_out += rows.left_out
-        if not rows.faults:
-            return columns
-        self._count_or_refuse(rows, self.layout)
-        good = ~np.isin(rows.lines, list(rows.faults))
-        return {name: column[good] for name, column in columns.items()}
+    def release(self) -> None:
+        """Lets go of the file's text, since a folder may have thousands."""
+        self.form.rows, self.form.samples = lambda _: (), [cells[:1] for cells in self.form.samples]
 
-    def _learn_from(self, cells: dict[str, list[str]]) -> None:
+    def _learn_from(self, rows: Rows) -> None:
         self._sampled = True
-        numeric = (cell for name in _NUMERIC for cell in cells.get(name, [])[:1000])
-        self._mark = self._mark or decimal_mark(numeric)
-        times = cells.get("time", [])[:1000]
+        first = {
+            name: [cell for n in self.parts.get(name, ()) for cell in rows.cells[n][:_SAMPLED].to_pylist()]
+            for name in _NUMERIC
+        }
+        self._mark = self._mark or decimal_mark(cell for cells in first.values() for cell in cells)
+        times = [cell for cell in first["time"][: min(_SAMPLED, len(rows.lines))] if cell.strip()]
         if self.dates is None and 2 * sum(map(looks_like_date, times)) >= len(times) > 0:
             self.dates = Dates(None)
 
-    def _count_or_refuse(self, rows: Rows, layout: Layout | None) -> None:
-        bad = rows.bad_lines(layout.header, layout.separator) if layout else rows.bad_lines()
-        if bad and not self.bad_rows:
-            line, cause = next(iter(bad.items()))
-            if not self.settings.skip_bad_rows:
-                raise self.file.error(line, f"{cause}. {SKIP_HINT}")
-            self.first_fault = f"line {line}: {cause}"
-        self.bad_rows += len(bad)
+    def _complaint(self, rows: Rows, name: str) -> Complaint:
+        def complain(row: int, error: Exception) -> None:
+            if isinstance(error, AmbiguousError):
+                raise self.error(rows.lines[row], f"the {name} {error}")
+            rows.faults.setdefault(int(rows.lines[row]), f"the {name} {error}")
+
+        return complain
 
     def _numbers(self, rows: Rows, name: str) -> Floats:
-        if name == "time" and self.dates:
-            return convert(self.file, rows, name, self.dates)
-        cells = rows.cells[name]
-        # Bytes are whole, so nothing speaks for reading a size of 1.234 as a fraction.
-        usual = None if name == "size" else self._usual
-        read = self._cell_reader(name, usual)
-        column = plain_numbers(cells, (self._mark or usual) == ".")
-        if column is None or not len(column) or (name == "time" and _ROUNDED_EPOCH.fullmatch(cells[0])):
-            return convert(self.file, rows, name, read)
-        fits = column.min() >= (-_LARGEST if name == "time" else 0) and column.max() <= _LARGEST
-        return column if fits else convert(self.file, rows, name, read)
+        complain, usual = self._complaint(rows, name), self.form.usual_mark
+        parts = [rows.cells[index] for index in self.parts[name]]
+        if name != "size":
+            cells = joined([*map(trimmed, parts)], " ") if parts[1:] else parts[0]
+            if name == "time" and self.dates:
+                return moments(cells, self.dates, complain)
+            return numbers(cells, name, self._mark, usual, complain)
+        total = np.zeros(len(rows.lines))
+        for index, cells in zip(self.parts[name], parts, strict=True):
+            if (scale := BYTES[self.columns.units[index] or "B"]) != 1:
+                total += (scale * numbers(cells, name, self._mark, usual, complain)).round(6)
+            else:  # bytes are whole, so nothing speaks for reading 1.234 as a fraction
+                total += numbers(cells, name, self._mark, None, complain)
+        return total
 
-    def _cell_reader(self, name: str, usual: str | None) -> Callable[[str], float]:
-        def read(cell: str) -> float:
-            if name == "size" and cell.strip() in ("", "-"):
-                return 0.0
-            if name == "time" and _ROUNDED_EPOCH.fullmatch(cell):
-                raise AmbiguousError(
-                    f"{quoted(cell)} was rounded by a spreadsheet: export it with all its digits"
-                )
-            value = number(cell, self._mark, usual, _DECIMAL_REMEDY)
-            if abs(value) > _LARGEST:
-                raise ValueError("is too large")
-            if value < 0 and name != "time":
-                raise ValueError("is negative")
-            return value
+    def _id(self, rows: Rows, name: str) -> Texts:
+        parts = [trimmed(rows.cells[index]) for index in self.parts[name]]
+        if len(parts) == 1:
+            return parts[0]
+        whole = joined(parts, "+")
+        pluses = to_numpy(pc.count_substring(whole, "+"))
+        if (pluses >= len(parts)).any():  # or `a+` and `b` would be the same as `a` and `+b`
+            apart = joined(
+                [joined([pc.binary_length(part).cast("string"), part], ":") for part in parts], "+"
+            )
+            whole = pc.if_else(from_numpy(pluses >= len(parts)), apart, whole)
+        return where(pc.equal(whole, scalar("+" * (len(parts) - 1))), "", whole)
 
-        return read
+    def _are_cacheable(self, rows: Rows, columns: dict[str, Any]) -> Bools:
+        """Also cuts a request line down to its URL."""
+        wanted = np.ones(len(rows.lines), bool)
+        if self.columns.has_request_line:
+            wanted &= to_numpy(pc.starts_with(columns["item"], "GET "))
+            # A request that the server could not parse is logged as "-" or as its first bytes.
+            url = pc.replace_substring_regex(columns["item"], r"^[A-Z]+ ", "", max_replacements=1)
+            url = pc.split_pattern(url, " HTTP/", max_splits=1)
+            columns["item"] = url.values.take(url.offsets[:-1])
+        for index in self.parts.get("method", ()):
+            wanted &= is_among(rows.cells[index], lambda method: method.lower() in READS)
+        for index in self.parts.get("status", ()):
+            wanted &= is_among(rows.cells[index], _succeeded)
+        return wanted | self.settings.all_requests
+
+    def _whole_url(self, rows: Rows, item: Texts, wanted: Bools) -> Texts:
+        for index in self.parts.get("query", ()):
+            query = pc.utf8_ltrim(trimmed(rows.cells[index]), "?")
+            is_whole = pc.or_(pc.match_substring(item, "?"), pc.match_substring_regex(query, "^-?$"))
+            item = pc.if_else(is_whole, item, joined([item, query], "?"))
+        for index in self.parts.get("vhost", ()):
+            item = joined([rows.cells[index], item])
+        for index in self.parts.get("host", ()):
+            # The first host goes unnamed, so a file with only one is read as if it had no such column.
+            host = pc.utf8_lower(trimmed(rows.cells[index]))
+            if not self._hosts:
+                self._hosts += [
+                    name for name in host.filter(from_numpy(wanted)).unique().to_pylist() if name
+                ][:1]
+            is_whole = pc.or_(
+                pc.match_substring_regex(item, "^[a-z]+://"), pc.equal(host, scalar("".join(self._hosts)))
+            )
+            is_whole = pc.or_(is_whole, pc.match_substring_regex(host, "^-?$"))
+            item = pc.if_else(is_whole, item, joined([host, item], " "))
+        return item
+
+    def _good(self, rows: Rows, wanted: Bools) -> Bools:
+        """Counts the other rows, but for blank lines, comments and a repeated header."""
+        self.left_out += int((~wanted).sum())
+        if not rows.faults:
+            return wanted
+        faulty = np.isin(rows.lines, list(rows.faults))
+        unwanted, bad = set(rows.lines[faulty & ~wanted].tolist()), sorted(rows.faults)
+        if rows.block:
+            lines = rows.block.text.split("\n")
+            bad = [line for line in bad if self.form.is_data(lines[line - rows.block.line])]
+        self.left_out -= len(unwanted.difference(bad))
+        if bad := [line for line in bad if line not in unwanted]:
+            self.count_bad(len(bad), bad[0], rows.faults[bad[0]])
+        return wanted & ~faulty
+
+    def count_bad(self, count: int, line: int, cause: str) -> None:
+        if not self.settings.skip_bad_rows:
+            raise self.error(line, f"{cause}. {SKIP_HINT}")
+        self.first_fault = self.first_fault or f"{self.form.row_word} {line}: {cause}"
+        self.bad_rows += count
+
+    def _repeated(self, rows: Rows, repeats: Floats) -> np.typing.NDArray[np.int64]:
+        """One row of CacheLib's traces stands for `op_count` requests."""
+        if repeats.sum() > _MOST_REPEATS:
+            raise self.error(rows.lines[repeats.argmax()], f"the op_count {repeats.max():g} is too large")
+        return np.repeat(np.arange(len(repeats)), repeats.astype(np.int64))
 
 
-def too_many_nodes(file: TextFile) -> InputError:
-    return InputError(
-        f"the node column of {file.source} has over {MAX_NODES:,} labels, which is the limit:"
-        " call it `user` in trace.columns to spread them over the nodes"
-    )
+def _succeeded(status: str) -> bool:
+    """A blank says nothing against it. Load balancers write a dash or -1 where there was no reply."""
+    code = status.partition(" ")[0].removesuffix(".0")
+    return not code or (code.isdecimal() and len(code) <= 3 and int(code) < 400)

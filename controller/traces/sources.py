@@ -3,6 +3,7 @@
 import bz2
 import contextlib
 import gzip
+import io
 import lzma
 import re
 import zipfile
@@ -10,7 +11,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import Any
 
 from controller.traces.limits import ANY_RATIO_BYTES, MAX_PACKING_RATIO, MAX_UNPACKED_BYTES
 from controller.traces.quoting import listed
@@ -18,9 +19,11 @@ from protocol.errors import InputError
 from protocol.text import printable
 
 RATINGS_FILES = ("u.data", "ratings.dat", "ratings.csv")
-_UNPACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
-_UNPACKERS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
-_PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
+_UNPACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b\x08": gzip.open, b"\xfd7zXZ": lzma.open}
+_UNPACKERS |= {b"BZh%d%s" % (n, start): bz2.open for n in range(1, 10) for start in (b"1AY&SY", b"\x17rE8P")}
+# pzstd begins with a frame that is to be skipped.
+_CODECS = {b"\x28\xb5\x2f\xfd": "zstd", b"\x50\x2a\x4d\x18": "zstd", b"\x04\x22\x4d\x18": "lz4"}
+_PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd", ".lz4")
 _NO_DATA = re.compile(
     r"(^|/)(\.|__MACOSX|(readme|licen[cs]e|_SUCCESS|(md5|sha\d*)sums?|thumbs\.db|desktop\.ini)[^/]*$)"
     r"|\.(md|md5|sha\d+|crc)$",
@@ -60,23 +63,56 @@ class Source:
             )
 
     @contextlib.contextmanager
-    def open(self) -> Iterator[IO[bytes]]:
+    def open(
+        self, digest: Any = None, advance: Callable[[int], None] = lambda _: None
+    ) -> Iterator[io.BufferedReader]:
+        """`digest` is given the unpacked bytes, and `advance` each count of bytes from the disk."""
         with explained(self), contextlib.ExitStack() as stack:
-            stream: Any
-            if self.member is None:
-                size, stream = self.path.stat().st_size, stack.enter_context(self.path.open("rb"))
-            else:
-                archive = stack.enter_context(zipfile.ZipFile(self.path))
+            size = packed = self.path.stat().st_size
+            stream: Any = stack.enter_context(self.path.open("rb"))
+            if self.member is not None:
+                archive = stack.enter_context(zipfile.ZipFile(stream))
                 entry = archive.getinfo(self.member)
                 if entry.flag_bits & 1:
                     raise InputError(f"{self} has a password: unpack it first")
                 size, stream = entry.file_size, stack.enter_context(archive.open(entry))
-            self.check_unpacked(size, self.path.stat().st_size)
-            for magic, unpacker in _UNPACKERS.items():
-                if stream.peek(len(magic)).startswith(magic):
-                    stream = stack.enter_context(unpacker(stream))
-                    break
-            yield stream
+            self.check_unpacked(size, packed)
+            share = entry.compress_size / max(size, 1) if self.member else 1
+            stream = _watched(stream, lambda chunk, _: advance(round(len(chunk) * share)))
+            start = stream.peek(10)
+            if unpacker := next((way for magic, way in _UNPACKERS.items() if start.startswith(magic)), None):
+                stream = stack.enter_context(unpacker(stream))
+            elif codec := _CODECS.get(start[:4]):
+                import pyarrow
+
+                stream = stack.enter_context(pyarrow.CompressedInputStream(stream, codec))
+
+            def watch(chunk: bytes, total: int) -> None:
+                self.check_unpacked(total, packed)
+                if digest:
+                    digest.update(chunk)
+
+            yield _watched(stream, watch)
+
+
+class _Watched(io.RawIOBase):
+    def __init__(self, stream: Any, watch: Callable[[bytes, int], None]) -> None:
+        self._stream, self._watch, self._total = stream, watch, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        chunk = self._stream.read(len(buffer))
+        self._total += len(chunk)
+        self._watch(chunk, self._total)
+        buffer[: len(chunk)] = chunk
+        return len(chunk)
+
+
+def _watched(stream: Any, watch: Callable[[bytes, int], None]) -> io.BufferedReader:
+    """`watch` is given each chunk that passes, and the count of bytes so far."""
+    return io.BufferedReader(_Watched(stream, watch), 2**16)
 
 
 def find_source(path: Path) -> Source:
@@ -104,7 +140,9 @@ def sources_in(path: Path) -> list[Source]:
                 return [Source(path)]
     members = _members(path)
     if "[Content_Types].xml" in members or "mimetype" in members:
-        raise InputError(f"{Source(path)} is a spreadsheet or a document: save it as CSV")
+        is_excel = any(member.startswith("xl/") for member in members)
+        kind = "an Excel workbook" if is_excel else "a spreadsheet or a document"
+        raise InputError(f"{Source(path)} is {kind}: save it as CSV")
     if not (chosen := data_files(members, path)):
         raise InputError(f"{Source(path)} holds no file to read")
     return [Source(path, member) for member in chosen]

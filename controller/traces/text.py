@@ -1,14 +1,15 @@
 """Decodes a file into blocks of whole lines, whatever its encoding and line ends."""
 
 import codecs
-import hashlib
+import contextlib
 import io
 import itertools
 import re
 import unicodedata
 from collections.abc import Generator, Iterator
-from typing import IO, Any, NamedTuple
+from typing import NamedTuple
 
+from controller.traces.foreign import refuse_foreign
 from controller.traces.limits import MAX_LINE_LENGTH
 from controller.traces.sources import Source
 from protocol.errors import InputError
@@ -19,11 +20,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "UTF-16"),
     (codecs.BOM_UTF16_BE, "UTF-16"),
 )
-_FOREIGN = {
-    b"\x28\xb5\x2f\xfd": "packed with zstd: unpack it first",
-    b"PAR1": "a Parquet file: save it as CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet or a document: save it as CSV",
-}
 # Bytes that are not UTF-8 arrive as these surrogates. Windows-1252 is Latin-1 with more letters.
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _LATIN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
@@ -45,10 +41,9 @@ def is_blank(line: str) -> bool:
 class TextFile:
     """Can be read once, through `blocks`. `head` has the first lines that are not blank, by number."""
 
-    def __init__(self, source: Source, digest: Any = None) -> None:
-        self.source = source
+    def __init__(self, source: Source, stream: io.BufferedReader | None = None) -> None:
+        self.source, self._stream = source, stream
         self.encoding = "UTF-8"
-        self._hash = digest or hashlib.sha256()
         self._unread = self._read()
         self._read_ahead: list[Block] = []
         self.head: dict[int, str] = {}
@@ -73,16 +68,11 @@ class TextFile:
             elif rest := text.split("\n", first_line - line)[-1]:
                 yield Block(first_line, rest)
 
-    def checksum(self) -> str:
-        """Of the unpacked bytes, once all are read."""
-        return f"sha256:{self._hash.hexdigest()}"
-
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.source}, line {line}: {cause}")
 
     def _read(self) -> Generator[Block, None, None]:
-        with self.source.open() as stream:
-            raw = io.BufferedReader(_Metered(stream, self.source, self._hash), 2**16)
+        with contextlib.nullcontext(self._stream) if self._stream else self.source.open() as raw:
             self.encoding = self._encoding(raw.peek(1024)[:1024])
             reader = io.TextIOWrapper(raw, self.encoding, "surrogateescape")
             line = 1
@@ -113,33 +103,10 @@ class TextFile:
         for mark, encoding in _MARKS:
             if start.startswith(mark):
                 return encoding
-        for magic, what in _FOREIGN.items():
-            if start.startswith(magic):
-                raise InputError(f"{self.source} is {what}")
-        if start[257:262] == b"ustar" and b"\0" in start:
-            raise InputError(f"{self.source} is a tar archive: unpack it first")
+        refuse_foreign(self.source, start)
         if b"\0" not in start:
             return "UTF-8"
         for encoding, high, low in (("UTF-16LE", 1, 0), ("UTF-16BE", 0, 1)):
             if start[high::2].count(0) > len(start) / 4 and start[low::2].count(0) < len(start) / 50:
                 return encoding
         raise InputError(f"{self.source} is not text")
-
-
-class _Metered(io.RawIOBase):
-    """Hashes what passes, and stops a file that unpacks without end."""
-
-    def __init__(self, stream: IO[bytes], source: Source, hash: Any) -> None:
-        self._stream, self._source, self._hash = stream, source, hash
-        self._size, self._packed = 0, source.path.stat().st_size
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        chunk = self._stream.read(len(buffer))
-        self._size += len(chunk)
-        self._source.check_unpacked(self._size, self._packed)
-        self._hash.update(chunk)
-        buffer[: len(chunk)] = chunk
-        return len(chunk)

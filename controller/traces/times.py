@@ -10,15 +10,16 @@ from controller.traces.numbers import AmbiguousError
 from controller.traces.quoting import quoted
 from protocol.arrays import Bools, Floats
 
-PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 / 3600, "d": 1 / 86400}
 YEAR = 365.25 * 86400
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)")
 _NAMED_MONTH = re.compile(r"(?P<day>\d\d?)[-/ ](?P<month>[A-Za-z]{3})[a-z]*[-/ ](?P<year>\d{4})")
 _MONTH_FIRST = re.compile(r"(?P<month>[A-Za-z]{3})[a-z]* (?P<day>\d\d?),? (?P<year>\d{4})")
 _DOTTED = re.compile(r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})")
 _CLOCK = re.compile(r"(?:[Tt:, ] *(\d\d?)(:[\d:.,]+) *([-+][\d:]+|Z|z|UTC|GMT)?)?")
 _EITHER_ORDER = re.compile(r"\d\d?([-/])\d\d?\1(\d{4}|\d\d)\b")
+_EPOCH = re.compile(r"[12]\d{9}(?:\d{3}){0,3}(?:\.\d+)?|1\.\d+e\+1[258]")
 _NOT_A_TIME = "is neither a number nor an ISO 8601 date; for another form, set trace.time_format"
 
 
@@ -27,20 +28,25 @@ def looks_like_date(cell: str) -> bool:
     return any(form.match(cell.strip("[ ")) for form in forms) or bool(re.match(r"\d{8}T\d", cell))
 
 
+def is_moment(cell: str) -> bool:
+    """Whether this is a date or an epoch time, and so no duration or count."""
+    return looks_like_date(cell) or bool(_EPOCH.fullmatch(cell))
+
+
 class Dates:
     """Reads dates as epoch seconds. Without a zone they are UTC, whatever this machine's zone."""
 
     def __init__(self, pattern: str | None) -> None:
-        self._pattern = pattern
-        self._zoned: bool | None = None
+        self.pattern = pattern
+        self.zoned: bool | None = None
 
     def __call__(self, cell: str) -> float:
         text = cell.strip()
-        moment = self._by_pattern(text, self._pattern) if self._pattern else _moment(text)
+        moment = self._by_pattern(text, self.pattern) if self.pattern else _moment(text)
         zoned = moment.tzinfo is not None
-        if self._zoned is None:
-            self._zoned = zoned
-        elif zoned != self._zoned:
+        if self.zoned is None:
+            self.zoned = zoned
+        elif zoned != self.zoned:
             raise AmbiguousError(
                 f"{quoted(text)} has {'a' if zoned else 'no'} time zone, unlike the times above it:"
                 " give all of them one, or none"
@@ -65,7 +71,7 @@ def _moment(text: str) -> datetime:
         if (date := form.match(text)) and (clock := _CLOCK.fullmatch(text, date.end())):
             with contextlib.suppress(ValueError):
                 month = date["month"].lower()
-                number = int(month) if month.isdigit() else _MONTHS.index(month) + 1
+                number = int(month) if month.isdigit() else MONTHS.index(month) + 1
                 zone = "Z" if clock[3] and clock[3].isalpha() else clock[3] or ""
                 time = f"T{clock[1]:0>2}{clock[2]}{zone}" if clock[1] else ""
                 return datetime.fromisoformat(f"{date['year']}-{number:02}-{date['day']:0>2}{time}")
@@ -81,22 +87,25 @@ def _moment(text: str) -> datetime:
 
 
 def epoch_unit(times: Floats) -> str:
-    """The unit in which the median of these ascending numbers is a date. Small ones are seconds."""
-    middle = float(times[len(times) // 2])
-    if times[0] >= 1990_01_01 and times[-1] <= 2100_12_31:
+    """The unit in which the median of these numbers is a date. Small ones are seconds."""
+    first, last = times.min(), times.max()
+    if first > 1e8 and last < 5e9:  # the usual case, without the cost of a median
+        return "s"
+    middle = float(np.partition(times, len(times) // 2)[len(times) // 2])
+    if first >= 1990_01_01 and last <= 2100_12_31:
         months, days = times // 100 % 100, times % 100
         if ((months >= 1) & (months <= 12) & (days >= 1) & (days <= 31) & (times % 1 == 0)).all():
             raise AmbiguousError(
                 f"times such as {middle:.0f} may be dates or seconds:"
                 " set trace.time_format=%Y%m%d or trace.time_unit=s"
             )
-    if times[0] >= 36_526 and times[-1] <= min(51_136, times[0] + 3000):  # the years 2000 to 2039
+    if first >= 36_526 and last <= min(51_136, first + 3000):  # the years 2000 to 2039
         raise AmbiguousError(
             f"times such as {middle:g} may be a spreadsheet's count of days: export them as ISO 8601 dates,"
             " or set trace.time_unit=s"
         )
-    for unit, per_second in PER_SECOND.items():
-        if middle / per_second < 5e9 and (unit == "s" or middle / per_second > 1e8):
+    for unit in ("s", "ms", "us", "ns"):
+        if middle / PER_SECOND[unit] < 5e9 and (unit == "s" or middle / PER_SECOND[unit] > 1e8):
             return unit
     raise AmbiguousError(
         f"times such as {middle:.0f} are no epoch time in any unit: set trace.time_unit to s, ms, us or ns,"
@@ -113,9 +122,9 @@ def strays(times: Floats) -> Bools:
     few = max(1, min(5, count // 10), count // 1000)
     # The span is taken without the far end's own candidates, which could hide this end's.
     far = few if count > 3 else 0
-    for ordered, marks in ((times, stray), (-times[::-1], stray[::-1])):
-        gaps = np.diff(ordered[: few + 1])
-        spans = ordered[count - 1 - far] - ordered[1 : few + 1]
+    for ordered, marks in ((times, stray), (times[::-1], stray[::-1])):
+        gaps = np.abs(np.diff(ordered[: few + 1]))
+        spans = np.abs(ordered[count - 1 - far] - ordered[1 : few + 1])
         wide = np.flatnonzero(gaps > np.clip(100 * spans, YEAR / 2, 5 * YEAR))
         if len(wide):
             marks[: wide[-1] + 1] = True

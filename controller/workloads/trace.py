@@ -20,6 +20,7 @@ from protocol.text import counted
 
 _REQUESTS_PER_TABLE = 100_000
 _PERIODS_PER_TABLE = 5000
+_UNTIMED_PERIOD = 1000  # requests
 
 
 class Settings(WorkloadSettings):
@@ -44,6 +45,15 @@ class Replay:
         trace = synthetic_trace(scenario.seed) if settings.source is None else load_trace(settings)
         self.trace = trace = trace.most_requested(settings.top_items) if settings.top_items else trace
         self.warnings = list(trace.warnings)
+        self.is_untimed = trace.reading.get("times") == "none"
+        if self.is_untimed and not settings.period_requests:
+            self.settings = settings = settings.model_copy(update={"period_requests": _UNTIMED_PERIOD})
+            self.warnings.append(
+                f"{trace.label} has no times, so {_UNTIMED_PERIOD:,} requests in its order make a period:"
+                " trace.period_requests sets another number"
+            )
+        if trace.synthetic and (settings.sample or settings.top_nodes):
+            self.warnings.append("trace.sample and trace.top_nodes do not apply to the synthetic trace")
         self.assign = _assignment(trace, settings)
         self.sites = trace.site_labels if self.assign == "node" else ()
         self.roles = scenario.roles(self.sites)
@@ -61,7 +71,8 @@ class Replay:
                 " trace.period, or set trace.period_requests or trace.skip_empty_periods=true"
             )
         self._check_spacing(periods)
-        self.period_of_row = periods - settings.start
+        periods -= settings.start
+        self.period_of_row = periods
 
     def workload(self) -> Workload:
         trace = self.trace
@@ -110,9 +121,8 @@ class Replay:
                 weights *= trace.weights[rows]
         contexts = None if profiles is None else profiles.contexts()[users]
         periods = self.period_of_row[rows].copy()
-        return RequestTable(
-            start, stop, periods, nodes, items, users, weights, contexts, times=self._times(rows)
-        )
+        times = None if self.is_untimed else self._times(rows)
+        return RequestTable(start, stop, periods, nodes, items, users, weights, contexts, times=times)
 
     def _times(self, rows: slice) -> Floats:
         """Seconds since the first period that is played began. Skipped periods take no time."""
@@ -125,7 +135,7 @@ class Replay:
         return np.asarray((self.period_of_row[rows] * length + within) / 1e6)
 
     def _uneven_starts(self) -> Floats | None:
-        if not (per_period := self.settings.period_requests):
+        if self.is_untimed or not (per_period := self.settings.period_requests):
             return None
         times = self.trace.times[self.settings.start * per_period :]
         starts: Floats = np.append(times[::per_period], times[-1]) - times[0]
@@ -184,7 +194,8 @@ def _assignment(trace: Trace, settings: TraceSettings) -> str:
 
 def _microseconds(times: Floats) -> Ints:
     """Whole ones, or rounding would put 0.3 s in period 2 of 0.1 s."""
-    return (times * 1e6).round().astype(np.int64)
+    scaled = times * 1e6
+    return scaled.round(out=scaled).astype(np.int64)
 
 
 def _period_length(settings: TraceSettings) -> int:
@@ -196,10 +207,11 @@ def _periods(trace: Trace, settings: TraceSettings) -> Ints:
     """Each request's period, counted from the first request."""
     if settings.period_requests:
         return np.arange(len(trace.times)) // settings.period_requests
-    elapsed = trace.times - trace.times[0]
-    if elapsed[-1] > 9e12:
-        raise InputError(f"{trace.label} spans {elapsed[-1]:g} seconds: check trace.time_unit")
-    periods: Ints = _microseconds(elapsed) // _period_length(settings)
+    times = trace.times
+    if (span := times[-1] - times[0]) > 9e12:
+        raise InputError(f"{trace.label} spans {span:g} seconds: check trace.time_unit")
+    periods: Ints = _microseconds(times - times[0])
+    periods //= _period_length(settings)
     if settings.skip_empty_periods:
         periods = (np.diff(periods, prepend=0) > 0).cumsum()
     return periods

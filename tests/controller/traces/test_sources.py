@@ -9,7 +9,7 @@ import threading
 import pytest
 
 from controller.scenario.files import load_scenario
-from controller.traces import datasets, load
+from controller.traces import assemble, datasets
 from protocol.errors import InputError
 from tests.controller.traces.support import refusal, replayed, workload_of, zipped
 
@@ -91,7 +91,7 @@ def test_the_checksum_is_of_the_unpacked_file_and_can_be_required(write):
 def test_the_last_trace_is_kept_until_its_file_or_keys_change(write, monkeypatch):
     reads = []
     monkeypatch.setattr(
-        load, "read_trace", lambda *given, read=load.read_trace: reads.append(1) or read(*given)
+        assemble, "read_trace", lambda *given, read=assemble.read_trace: reads.append(1) or read(*given)
     )
     path = write(TABLE)
     os.utime(path, (1000, 1000))
@@ -135,7 +135,7 @@ def test_a_file_that_unpacks_without_end(write, monkeypatch, pack):
     [
         ("assemble.MAX_ITEMS", "has 3 items"),
         ("assemble.MAX_NODES", "labels, which is the limit"),
-        ("reader.MAX_REQUESTS", "over 2 requests"),
+        ("gather.MAX_REQUESTS", "over 2 requests"),
         ("sources.MAX_UNPACKED_BYTES", "GB, unpacked"),
     ],
 )

@@ -134,7 +134,7 @@ def test_a_bad_first_row_is_not_taken_for_a_title(write):
         ("timestamp,url,time\n1700000000,a,0.2\n", "could be the time"),
         ("time,thing\n1,a\n", "line 1: none of 'time', 'thing' names the item"),
         ("foo,bar,baz\n1,2,3\n", "names the time or item"),
-        ("item\na\nb\n", "trace.period_requests"),
+        ("moment,item\n1,a\n2,b\n", "trace.period_requests"),
         ("1,2,3,4,5\n2,2,3,4,5\n", "line 1: there is no header"),
         ("".join(f"{n} {n % 4} {n + 1}\n" for n in range(20)), "most items' sizes then vary"),
         ('time,item,size\n1,a,"1,234"\n', "line 2: the size '1,234' may have decimals or a thousands"),

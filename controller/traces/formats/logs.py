@@ -1,0 +1,92 @@
+"""Reads logs whose lines fit a pattern: a fixed one, or one that was found for the file."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from controller.traces.arrow import Texts, as_texts, from_numpy, lines_of, texts, to_numpy
+from controller.traces.formats.base import SAMPLE_ROWS, Format, Rows, batches, merged
+from controller.traces.text import TextFile
+
+# A group is named for what it holds. Both Python and pyarrow's RE2 must be able to read a pattern.
+QUOTED = r'(?:[^"\\]|\\.)*'
+_ADDRESS = r"(?P<user>\S+):\d+"
+KNOWN = {
+    "Squid log": r"^\s*(?P<time>\d+(?:\.\d+)?) +-?\d+ +(?P<user>\S+) +[A-Z_]+/(?P<status>\d+) +(?P<size>\d+)"
+    r" +(?P<method>\S+) +(?P<item>\S+)\s",
+    # After the three durations: the status, the target's status, the bytes received and the bytes sent.
+    "load balancer log": rf"^\s*(?:[a-z0-9]+ )?(?P<time>\d{{4}}-\S+) \S+ {_ADDRESS} \S+ (?:-?[\d.]+ ){{3}}"
+    rf'(?P<status>\d+|-) \S+ \d+ (?P<size>\d+) "(?P<request>{QUOTED})"',
+    # After the status: an error code, the bytes sent and the size of the whole object.
+    "S3 access log": r"^\s*\S+ (?P<host>\S+) \[(?P<time>[^\]]+)\] (?P<user>\S+) \S+ \S+"
+    r' (?P<method>[A-Z0-9]+\.[A-Za-z0-9_.]+) (?P<item>\S+) (?:".*?"|-) (?P<status>\d{3}|-) \S+'
+    r" (?P<bytes_sent>\d+|-) (?P<size>\d+|-)\s",
+    # HAProxy cuts a long line short, with the request's closing quote.
+    "HAProxy log": rf"(?:^|\s){_ADDRESS} \[(?P<time>[^\]]+)\] \S+ \S+ (?:[-+]?\d+/){{4}}[-+]?\d+"
+    r' (?P<status>-?\d+) \+?(?P<size>\d+) [^"{]*(?:\{[^}]*\} )*"(?P<request>[^"\n]*)',
+    # After the status: flags, perhaps details, the bytes received and sent, and two durations.
+    "Envoy log": rf'^\s*\[(?P<time>[^\]]+)\] "(?P<request>{QUOTED})" (?P<status>\d+) \S+ '
+    r'(?:\S+ \S+ "[^"]*" )?'
+    r'\d+ (?P<size>\d+) \d+ \S+ "(?P<user>[^",]*)[^"]*" ".*?" "[^"]*" "(?P<host>[^"]*)"',
+    # A key may have commas in it.
+    "Twitter cache trace": r"^\s*(?P<time>\d+),(?P<item>.+),(?P<key_size>\d+),(?P<size>\d+),(?P<user>\d+),"
+    r"(?P<method>gets?|set|add|replace|cas|append|prepend|delete|incr|decr),\d+\s*$",
+}
+_MOST_PATTERNS = 8
+_ESSENTIAL = {"time", "request", "item", "method", "status", "size"}
+
+
+def fits(pattern: str, lines: list[str]) -> bool:
+    matches: int = pc.match_substring_regex(lines_of("\n".join(lines) + "\n"), pattern).true_count
+    return 3 * matches >= len(lines)
+
+
+def log(
+    file: TextFile, name: str, pattern: str, learn: Callable[[list[str]], str | None] | None = None
+) -> Format:
+    """`learn` gives a pattern for lines that fit none so far, as when a server's format was changed."""
+    names, patterns = list(re.compile(pattern).groupindex), [pattern]
+    names += ["vhost"] if learn and "vhost" not in names else []  # which later lines may have
+
+    def extract(
+        lines: Texts, pattern: str, wanted: list[int]
+    ) -> tuple[np.typing.NDArray[np.bool], list[Texts]]:
+        found = pc.extract_regex(lines, pattern)
+        good = found.filter(found.is_valid())
+        groups = dict(zip((group.name for group in found.type), good.flatten(), strict=True))
+        cells = [as_texts(groups.get(names[n]) or texts([""] * len(good))) for n in wanted]
+        return to_numpy(found.is_valid()), cells
+
+    def learnt(lines: Texts) -> bool:
+        other = learn(lines[:SAMPLE_ROWS].to_pylist()) if learn and len(patterns) < _MOST_PATTERNS else None
+        if other is None or other in patterns or _ESSENTIAL & (re.compile(other).groupindex.keys() ^ names):
+            return False
+        patterns.append(other)
+        return True
+
+    def rows(wanted: list[int]) -> Iterator[Rows]:
+        for block in map(merged, batches(file.blocks(1))):
+            lines = lines_of(block.text)
+            numbers, taken, pieces = np.arange(block.line, block.line + len(lines)), [], []
+            for index in itertools.count():
+                if not len(lines) or (index == len(patterns) and not learnt(lines)):
+                    break
+                matched, cells = extract(lines, patterns[index], wanted)
+                taken.append(numbers[matched])
+                pieces.append(cells)
+                numbers, lines = numbers[~matched], lines.filter(from_numpy(~matched))
+            order = np.concatenate(taken).argsort(kind="stable")
+            columns = [pa.concat_arrays(parts).take(from_numpy(order)) for parts in zip(*pieces, strict=True)]
+            faults = dict.fromkeys(numbers.tolist(), f"it does not have the form of this {name}")
+            yield Rows(np.concatenate(taken)[order], dict(zip(wanted, columns, strict=True)), faults, block)
+
+    head = lines_of("\n".join(file.head.values()) + "\n")
+    samples = [cells.to_pylist() for cells in extract(head, pattern, list(range(len(names))))[1]]
+    columns = {name: index for index, name in enumerate(names) if name != "bytes_sent"}
+    if "request" in columns:
+        columns["item"] = columns.pop("request")
+    return Format(name, names, samples, rows, columns, has_request_line="request" in names)

@@ -1,0 +1,48 @@
+"""Tells which kind of file a trace is, by what it holds."""
+
+import io
+from dataclasses import replace
+
+from controller.traces.formats import binary, table_layouts
+from controller.traces.formats.access_logs import access_pattern
+from controller.traces.formats.base import Format
+from controller.traces.formats.json_lines import json_lines
+from controller.traces.formats.logs import KNOWN, fits, log
+from controller.traces.formats.tables import table
+from controller.traces.layout import COMMENT
+from controller.traces.settings import TraceSettings
+from controller.traces.sources import Source
+from controller.traces.text import TextFile
+
+
+def binary_format(source: Source, stream: io.BufferedReader) -> Format | None:
+    start = stream.peek(2400)[:2400]
+    if start.startswith(b"PAR1") and not start[4:8].isalnum():
+        return binary.parquet(source, stream)
+    return binary.oracle_general(stream) if binary.is_oracle_general(source, start) else None
+
+
+def text_format(file: TextFile, settings: TraceSettings) -> Format:
+    """The surer signs come first."""
+    if settings.columns is not None:
+        return table(file, table_layouts.as_told(file, settings.columns, settings))
+    lines = [line for line in file.head.values() if not COMMENT.match(line)] or list(file.head.values())
+    for name, pattern in KNOWN.items():
+        if fits(pattern, lines):
+            return log(file, name, pattern)
+    if form := json_lines(file) or _access_log(file, lines, strict=True):
+        return form
+    if layout := table_layouts.by_header(file, settings):
+        return table(file, layout)
+    if layout := table_layouts.by_shape(file):
+        return replace(table(file, layout), is_guessed=True)
+    if form := _access_log(file, lines, strict=False):
+        return form
+    return table(file, table_layouts.last_resort(file))
+
+
+def _access_log(file: TextFile, lines: list[str], strict: bool) -> Format | None:
+    pattern = access_pattern(lines, strict)
+    if pattern is None or not fits(pattern, lines):
+        return None
+    return log(file, "Apache or nginx log", pattern, lambda others: access_pattern(others, strict))
