@@ -1,5 +1,6 @@
 """Finds a data set by its name, and downloads it where it is absent."""
 
+import difflib
 import logging
 import os
 import zipfile
@@ -36,6 +37,12 @@ def fetch(name: str) -> Path:
     if name not in DATA_SETS:
         raise InputError(f"no file or data set named '{name}'; {suggestion(name, DATA_SETS)}")
     return _within(cache, name) or _download(name, cache)
+
+
+def data_set_hint(name: str) -> str:
+    """For the end of an error about a missing file, where its name looks like a data set's."""
+    nearest = difflib.get_close_matches(name.lower().replace("movielens", "ml"), DATA_SETS, 1, 0.75)
+    return f"; did you mean the data set '{nearest[0]}'?" if nearest else ""
 
 
 def _within(folder: Path, name: str) -> Path | None:

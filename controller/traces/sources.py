@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from controller.traces.datasets import data_set_hint
 from controller.traces.limits import ANY_RATIO_BYTES, MAX_PACKING_RATIO, MAX_UNPACKED_BYTES
 from controller.traces.quoting import listed
 from protocol.errors import InputError
@@ -132,7 +133,7 @@ def sources_in(path: Path) -> list[Source]:
     """The file itself, or the files to read in it if it is a zip archive."""
     with explained(path):
         if not path.exists():
-            raise InputError(f"there is no file or folder {printable(str(path))}")
+            raise InputError(f"there is no file or folder {printable(str(path))}{data_set_hint(path.name)}")
         if not path.is_file():
             raise InputError(f"{printable(str(path))} is a pipe or a device: save what it gives in a file")
         with path.open("rb") as file:

@@ -18,6 +18,7 @@ COMMAND_GROUPS = {
 OPTION_GROUPS = {
     "What to find out": ("--target", "--vary", "--policies", "--seeds", "--windows", "--bound", "--quick"),
     "What to run": ("--trace", "--policy", "--nodes", "--capacity", "--periods", "--seed", "--set"),
+    "What to change": ("--rate", "--one-way", "--down", "--up"),
     "How to run it": ("--engine", "--resume", "--pace", "--workers", "--scheduler"),
     "This node": ("--id", "--once", "--state-dir", "--plugin"),
     "Network": ("--controller", "--bind", "--advertise", "--key", "--insecure", "--wait", "--mqtt"),
@@ -54,6 +55,9 @@ Rows = Mapping[str, tuple[str, str]]  # a term and its explanation, by the name 
 
 # Typer's releases differ in where the types of `ctx` and `formatter` live.
 class Command(TyperCommand):
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return ["[OPTIONS]", *(term for term, _ in _parameters(self, ctx, "argument").values())]
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         arguments = _parameters(self, ctx, "argument")
         options = _parameters(self, ctx, "option")
@@ -96,7 +100,7 @@ def with_grouped_help(app: typer.Typer) -> typer.Typer:
 
 def _parameters(command: TyperCommand | TyperGroup, ctx: Any, kind: str) -> Rows:
     return {
-        parameter.opts[0]: row
+        parameter.opts[0]: (parameter.metavar or row[0], row[1]) if kind == "argument" else row
         for parameter in command.get_params(ctx)
         if parameter.param_type_name == kind and (row := parameter.get_help_record(ctx))
     }

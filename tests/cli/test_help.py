@@ -26,7 +26,7 @@ def test_help_shows_every_option_and_command_whole_and_an_example(path):
     for part in [*command.params, *getattr(command, "commands", {}).values()]:
         assert "".join((part.help or "").partition("\n\n")[0].split()) in unwrapped
     assert f"\n  edgenode {' '.join(path)}" in text.partition("\nExample")[2]
-    assert "Other commands" not in text
+    assert "Other commands" not in text and "[[" not in text
 
 
 @pytest.mark.parametrize("example", [example for examples in EXAMPLES.values() for example in examples])

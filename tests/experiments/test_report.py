@@ -62,7 +62,7 @@ def test_text_stays_text_in_the_terminal_and_no_number_is_cut(capsys):
     assert max(map(len, printed.splitlines())) <= 160
 
 
-@pytest.mark.parametrize("kind", ["comparison", "sweep", "reproduction"])
+@pytest.mark.parametrize("kind", ["comparison", "sweep", "plan", "reproduction"])
 def test_the_first_stored_form_opens(tmp_path, undrawn, kind):
     folder = shutil.copytree(STORED / kind, tmp_path / kind)
     parsed = Parsed(write_report(folder)[0])

@@ -82,8 +82,8 @@ _HEADLINE = (
     "peer_messages_per_request",
     "peer_bytes_per_request",
 )
-# Where all items have one size, all requests one weight, or only misses cross a link, these repeat others.
-_TWINS = {"byte_hit_rate": "hit_rate", "origin_offload": "byte_hit_rate", "weighted_latency": "mean_latency"}
+# Where all items have one size, or all requests one weight, these repeat others.
+_TWINS = {"byte_hit_rate": "hit_rate", "weighted_latency": "mean_latency"}
 # Each group is left out where it is 0 throughout.
 _OPTIONAL = (
     ("parent_hits",),

@@ -84,7 +84,7 @@ class Comparison(Study):
         self, title: str, rows: Mapping[str, Estimates], names: Sequence[str], remark: str | None = None
     ) -> Table:
         """Without a `remark` it is one of differences."""
-        columns, signed = self._columns(names, list(rows.values())), remark is None
+        columns, signed = self._columns(names, self._estimates()), remark is None
         cells = []
         for policy, row in rows.items():
             seeds = len(self._summaries_of(policy))

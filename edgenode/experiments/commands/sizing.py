@@ -86,6 +86,14 @@ class Plan(Experiment):
             else f"{first[0]}{f' and {len(more)} more' * bool(more)}: {first[1]}"
             for first, *more in given.values()
         ]  # fmt: skip
+        if any(summary["prefetched"] for summary in self.summaries):
+            found.append(
+                "A policy prefetches, so it may pass the best possible hit rate, which assumes none does"
+            )
+        if any(summary["copied"] for summary in self.summaries):
+            found.append(
+                "Owners get their copies without a transfer here: delivery.kind=timed charges for them"
+            )
         return super().warnings()[: len(self.summaries) < len(self.runs)] + found
 
     def tables(self) -> list[Table]:

@@ -39,6 +39,8 @@ class Setting:
             "delivery.kind": scenario.delivery.kind,
         }
         left_out = {"trace.source", "nodes", "periods", "seed", POLICY, *varied}
+        if scenario.nodes == 1 and "nodes" not in varied:
+            left_out.add("topology.kind")
         return {key: value for key, value in {**main, **self.keys}.items() if key not in left_out}
 
 

@@ -24,14 +24,15 @@ _HEAD = """<!DOCTYPE html>
 <meta http-equiv="Content-Security-Policy"
       content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <style>
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 72em;
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 90em;
        margin: 2em auto; padding: 0 1em }
+p, figcaption { max-width: 66rem }
 h1 { font-size: 1.6em } h2 { font-size: 1.15em; margin-top: 2em }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; font-size: .9em; font-variant-numeric: tabular-nums }
 th, td { padding: .3em .7em; border-bottom: 1px solid #ddd; text-align: left; vertical-align: top }
 th { border-bottom: 2px solid #888; vertical-align: bottom }
-.number { text-align: right } td.number { white-space: nowrap }
+.number { text-align: right } td.number, td.word { white-space: nowrap }
 .warning { background: #fff4d6; border-left: 4px solid #e69f00; padding: .5em 1em }
 .note, figcaption { color: #555; font-size: .9em }
 figure { margin: 2em 0 } img { width: 100%; max-width: 62em } img.narrow { max-width: 31em }

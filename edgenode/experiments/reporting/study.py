@@ -75,7 +75,10 @@ class Study(Experiment):
         if any(estimate.half_width for row in rows for estimate in row.values()):
             over = f"{self._windows_made()} windows of the trace" if self.windows else "the seeds"
             caption += f" Whiskers are 95% intervals over {over}."
-        names = [name for name in self._names() if self.shown or name != "peer_messages_per_request"]
+        left_out = {"peer_messages_per_request"}
+        if all(abs(summary["origin_offload"] - summary["hit_rate"]) < 1e-9 for summary in self.summaries):
+            left_out.add("origin_offload")
+        names = [name for name in self._names() if self.shown or name not in left_out]
         plots = [column.plot(x_label, lines, **look) for column in self._columns(names, rows)]
         synthetic = any(summary["trace"]["synthetic"] for summary in self.summaries)
         caption = f"{caption} {circumstances(self.summaries, self.setting)}"

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _WIDTH_OF_A_FILE = 160
 _GAP = 2
+_WIDEST_WORD = 24  # characters; a browser would break `hash-lfu` at its hyphen
 _SHORT_HEADING = 9  # characters; one such as `200 kB` is never broken
 _LATEX = str.maketrans(
     {mark: f"\\{mark}" for mark in "&%$#_{}"}
@@ -81,7 +82,10 @@ class Table:
 
     def html(self, title_tag: str = "h2") -> str:
         def row(name: str, cells: Sequence[str]) -> str:
-            tags = (tag(name, cell, "number" * (at >= self.text_columns)) for at, cell in enumerate(cells))
+            tags = (
+                tag(name, cell, "number" if at >= self.text_columns else "word" * (len(cell) < _WIDEST_WORD))
+                for at, cell in enumerate(cells)
+            )
             return f"<tr>{''.join(tags)}</tr>\n"
 
         rows = row("th", self.header) + "".join(row("td", cells) for cells in self.rows)

@@ -71,6 +71,13 @@ def test_offline_it_says_which_file_to_put_where(mirror, tmp_path, monkeypatch):
     assert "did you mean 'ml-100k'" in refusal("ml-100")
 
 
+def test_a_missing_file_named_like_a_data_set_gets_a_suggestion(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, meant in (("ml1m", "ml-1m"), ("ML-100K", "ml-100k"), ("movielens-1m", "ml-1m")):
+        assert f"did you mean the data set '{meant}'" in refusal(name)
+    assert "did you mean" not in refusal("access.log")
+
+
 def test_a_path_becomes_absolute_and_a_name_stays(write, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     trace = write(TABLE, "study/t.csv")
