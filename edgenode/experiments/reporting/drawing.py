@@ -75,8 +75,11 @@ def _figure(chart: Chart) -> StyledFigure:
     figure = StyledFigure(figsize=(width, 0.3 + 2.3 * rows), layout="constrained")
     labels = list(dict.fromkeys(line.label for plot in chart.plots for line in plot.lines))
     legend: dict[str, Any] = {}
+    grid = figure.add_gridspec(rows, 2 * columns)
     for index, plot in enumerate(chart.plots):
-        axes = figure.add_subplot(rows, columns, index + 1)
+        row, column = divmod(index, columns)
+        left = 2 * column + max(0, (row + 1) * columns - count)  # a short last row is centred
+        axes = figure.add_subplot(grid[row, left : left + 2])
         for label, handle in _draw(axes, plot, labels).items():
             legend[label] = handle
         letter = f"({chr(ord('a') + index)}) " if count > 1 else ""
