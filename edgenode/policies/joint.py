@@ -84,7 +84,8 @@ class JointActionTable:
             item, chance = self.entry_items[entry], 1.0
             for neighbour in range(self.neighbours):
                 belief = self.times_held[item, neighbour] / periods
-                chance *= belief if self.entry_actions[entry, neighbour] else 1 - belief
+                # The belief, or 1 - belief where the neighbour lacks the item. A branch is slower.
+                chance *= abs(belief - (1 - self.entry_actions[entry, neighbour]))
             sums[self.entry_actions[entry, self.neighbours], item] += chance * self.means[entry]
         return result
 

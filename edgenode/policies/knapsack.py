@@ -8,6 +8,9 @@ import numpy as np
 
 from edgenode.policies.view import Floats, Ints
 
+_LARGE_CATALOGUE = 1024
+_SAMPLE_STEP = 16
+
 
 def room(capacity: float) -> float:
     """The capacity with a margin for rounding, so that ten items of size 0.1 fit in 1."""
@@ -30,7 +33,7 @@ class Knapsack:
         Items of any value are taken while there is room. The result ascends.
         """
         if not self.uniform:
-            return self.fill(np.argsort(-(values / self.sizes), kind="stable"))
+            return self._best_by_size(-(values / self.sizes))
         if not self.most_items:
             return np.empty(0, np.int64)
         if len(values) < self.most_items:
@@ -47,22 +50,44 @@ class Knapsack:
         if self.uniform:
             return np.sort(ranking[: self.most_items])
         items = np.asarray(ranking).astype(np.int64, casting="same_kind", copy=False)
-        sizes = np.asarray(self.sizes[items], np.float64)
-        chosen = np.empty(len(items), np.int64)
-        return np.sort(chosen[: _take_in_turn(items.data, sizes.data, self.room, self.smallest, chosen.data)])
+        return np.sort(self._take(items, 0.0)[0])
+
+    def _best_by_size(self, costs: Floats) -> Ints:
+        """Lowest cost first. Only the leaders need sorting, and then what fits in the room that they leave."""
+        if len(costs) < _LARGE_CATALOGUE:
+            chosen = self._take(costs.argsort(kind="stable"), 0.0)[0]
+            chosen.sort()
+            return chosen
+        # Any bar gives the same answer. By a sample, the items within this one fill the cache twice.
+        sample = costs[::_SAMPLE_STEP].argsort() * _SAMPLE_STEP
+        last = (self.sizes[sample[:-1]].cumsum() * _SAMPLE_STEP).searchsorted(2 * self.room)
+        leads = costs <= costs[sample[last]]
+        items = leads.nonzero()[0]
+        first, used = self._take(items[costs[items].argsort(kind="stable")], 0.0)
+        items = (~leads & (used + self.sizes <= self.room)).nonzero()[0]
+        rest, _ = self._take(items[costs[items].argsort(kind="stable")], used)
+        return np.sort(np.concatenate((first, rest)))
+
+    def _take(self, items: Ints, used: float) -> tuple[Ints, float]:
+        return _take_in_turn(
+            items, self.sizes[items].astype(np.float64, copy=False), used, self.room, self.smallest
+        )
 
 
-def _take_in_turn(items: Any, sizes: Any, space: float, smallest: float, chosen: Any) -> int:
-    """Writes the items that it takes into `chosen`, and returns how many they are."""
-    count, used = 0, 0.0
+def _take_in_turn(
+    items: Ints, sizes: Floats, used: float, space: float, smallest: float
+) -> tuple[Ints, float]:
+    """The items that fit when their turn comes, and the space that is used after them."""
+    chosen, count = np.empty(items.shape[0], np.int64), 0
+    taken: Any = chosen
     for place in range(items.shape[0]):
         if used + sizes[place] <= space:
             used += sizes[place]
-            chosen[count] = items[place]
+            taken[count] = items[place]
             count += 1
             if used + smallest > space:
                 break
-    return count
+    return chosen[:count], used
 
 
 def _highest(values: Floats, count: int) -> Ints:

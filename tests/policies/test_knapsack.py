@@ -8,12 +8,17 @@ from edgenode.policies import knapsack
 
 
 @given(
-    st.integers(0, 2**32), st.integers(1, 400), st.integers(1, 6), st.floats(0.5, 120), st.integers(1, 500)
+    st.integers(0, 2**32),
+    st.integers(1, 400) | st.integers(1024, 3000),
+    st.integers(1, 6),
+    st.floats(0.5, 120),
+    st.integers(1, 500),
 )
 def test_it_equals_the_plain_greedy_loop(seed, items, largest_size, capacity, distinct_values):
     rng = np.random.default_rng(seed)
     sizes = rng.integers(1, largest_size + 1, items).astype(float)
     values = rng.integers(distinct_values, size=items) - 3.0
+    values[::16] += seed % 2 * 1000  # misleads the sample
     expected, free = [], capacity * (1 + 1e-12)
     for item in sorted(range(items), key=lambda item: -values[item] / sizes[item]):
         if sizes[item] <= free:
