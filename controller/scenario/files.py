@@ -81,6 +81,14 @@ def from_table(
         return Scenario.model_validate(changed, context=context)
     except ValidationError as error:
         raise InputError(f"scenario {origin or changed.get('name', 'custom')}: {explain(error)}") from None
+    except UnicodeEncodeError as error:
+        raise _not_text(error) from None
+
+
+def _not_text(error: UnicodeEncodeError) -> InputError:
+    """Python reads such bytes of a command line or a file's name as lone surrogates."""
+    before = error.object[: error.start].rpartition("\n")[2][-60:]
+    return InputError(f"a scenario's values and paths must be UTF-8, and the byte after '{before}' is not")
 
 
 def _count_nodes(draft: Scenario) -> int:
@@ -103,7 +111,10 @@ def to_table(scenario: Scenario) -> dict[str, Any]:
 
 
 def to_toml(scenario: Scenario) -> str:
-    return tomli_w.dumps(to_table(scenario))
+    try:
+        return tomli_w.dumps(to_table(scenario)).encode().decode()
+    except UnicodeEncodeError as error:
+        raise _not_text(error) from None
 
 
 def parse_value(text: str) -> Any:

@@ -1,5 +1,6 @@
 """Reads TOML, after refusing what would take `tomllib` minutes or overflow the stack."""
 
+import datetime
 import re
 import tomllib
 from collections.abc import Mapping
@@ -47,5 +48,7 @@ def check_shape(value: Any, depth: int = 0) -> None:
     elif isinstance(value, list):
         for entry in value:
             check_shape(entry, depth + 1)
+    elif isinstance(value, datetime.date | datetime.time):  # no summary or message can hold one
+        raise ValueError(f"write the date or time {value} in quotes")
     elif isinstance(value, int) and abs(value) >= 10**MAX_NUMBER_LENGTH:
         raise ValueError(f"a number may have at most {MAX_NUMBER_LENGTH} digits")

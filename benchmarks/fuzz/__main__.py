@@ -1,0 +1,78 @@
+"""Fuzzes a group of parsers: `python -m benchmarks.fuzz TARGET`, after `pip install atheris`.
+
+A parser may accept its input or refuse it with its own error. Any other exception is a crash. The first input
+for each crash is saved and the search goes on, but a hang or a lack of memory ends it.
+"""
+
+import argparse
+import os
+import random
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["protocol", "controller", "edgenode"]):
+    from benchmarks.fuzz.targets import TARGETS
+
+from benchmarks.fuzz.mutations import with_an_odd_value
+
+
+def mutate(data: bytes, longest: int, seed: int) -> bytes:
+    rng = random.Random(seed)
+    changed = with_an_odd_value(data[1:], rng) if rng.random() < 0.3 else None
+    return atheris.Mutate(data, longest) if changed is None else (data[:1] + changed)[:longest]
+
+
+def main() -> None:
+    options = argparse.ArgumentParser(description=__doc__)
+    options.add_argument("target", choices=TARGETS)
+    options.add_argument("--seconds", type=int, default=600)
+    options.add_argument("--out", type=Path, default=Path("results/fuzz"), help="for the corpus and crashes")
+    options.add_argument("--samples", type=Path, nargs="*", default=[], help="more files to start from")
+    arguments = options.parse_args()
+    parsers, out = TARGETS[arguments.target], arguments.out.resolve() / arguments.target
+    (corpus := out / "corpus").mkdir(parents=True, exist_ok=True)
+    more = [path.read_bytes() for path in arguments.samples if path.is_file()]
+    for index, parser in enumerate(parsers):  # an input's first byte chooses the parser
+        for number, sample in enumerate([*parser.samples, *more]):
+            (corpus / f"sample-{index}-{number}").write_bytes(bytes([index]) + sample)
+    folder = tempfile.TemporaryDirectory()
+    os.chdir(folder.name)
+    warnings.simplefilter("error", RuntimeWarning)  # an overflow gives a wrong number
+    crashes: set[str] = set()
+    runs = accepted = 0
+    deadline = time.monotonic() + arguments.seconds
+
+    def run(data: bytes) -> None:
+        nonlocal runs, accepted
+        runs += 1
+        try:
+            accepted += bool(data) and parsers[data[0] % len(parsers)].accepts(data[1:], Path(folder.name))
+        except Exception as error:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            if (name := f"{type(error).__name__}-{Path(frame.filename).stem}-{frame.lineno}") not in crashes:
+                crashes.add(name)
+                (out / f"crash-{name}").write_bytes(data)
+                traceback.print_exc()
+        if time.monotonic() > deadline:
+            print(
+                f"{arguments.target}: {runs:,} inputs in {time.process_time():.0f} s of CPU time,"
+                f" {accepted:,} accepted, {len(crashes)} crashes",
+                *sorted(crashes),
+                flush=True,
+            )
+            folder.cleanup()
+            os._exit(bool(crashes))  # libFuzzer takes any exception for a crash, and never returns
+
+    limits = ["-max_len=8192", "-len_control=0", "-timeout=60", "-rss_limit_mb=2048"]
+    atheris.Setup([sys.argv[0], str(corpus), f"-artifact_prefix={out}/", *limits], run, custom_mutator=mutate)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()
