@@ -58,10 +58,7 @@ def fulfil(order: Order, policy: Found | None = None) -> JobFailure | None:
         Store(Path(order.folder)).save(order.key, pack(kept, order.scenario))
     except EdgenodeError as error:
         return JobFailure(str(error), isinstance(error, InputError))
-    except (
-        Exception,
-        SystemExit,
-    ) as error:  # a user's policy may raise anything, and the other jobs must go on
+    except (Exception, SystemExit) as error:  # a policy may raise anything, and the other jobs must go on
         frame = traceback.extract_tb(error.__traceback__)[-1]
         return JobFailure(
             f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
