@@ -13,6 +13,7 @@ from controller.traces.gather import Gathered
 from controller.traces.ids import natural_order
 from controller.traces.numbers import AmbiguousError
 from controller.traces.progress import reading
+from controller.traces.quoting import listed
 from controller.traces.reader import SKIP_HINT
 from controller.traces.settings import TraceSettings
 from controller.traces.times import PER_SECOND, YEAR, epoch_unit, spoken, strays
@@ -39,6 +40,11 @@ class _Assembly:
         if len(gathered.readers) > 1:
             self.reading["files"] = len(gathered.readers)
         self.warnings = [*gathered.warnings, *reader.columns.warnings]
+        if other := next((each for each in gathered.readers if each.sites), None):
+            self.warnings.append(
+                f"{listed(other.sites)} are taken as sites, each with its own items: if they are not, set"
+                f" trace.item={other.form.names[other.parts['item'][0]]}"
+            )
         self.is_ratings = not reader.form.header_line and reader.form.columns == RATINGS
         self.rows = np.arange(gathered.count, dtype=np.int32)  # those that are kept, in the end by time
 
@@ -123,7 +129,7 @@ class _Assembly:
 
     def _scale_to_seconds(self) -> None:
         gathered, times = self.gathered, self.gathered.column("time")
-        spans = zip(gathered.readers, gathered.starts, gathered.starts[1:], strict=False)
+        spans = zip(gathered.readers, gathered.starts, [*gathered.starts[1:], gathered.count], strict=True)
         files = [(reader, start, stop) for reader, start, stop in spans if stop > start]
         units = ["dates" if reader.dates else reader.time_unit for reader, _, _ in files]
         guess = "s"

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from controller.traces.arrow import Texts, from_numpy, to_numpy, where
 from controller.traces.ids import BLANK, LABEL_LENGTH, hashed
@@ -21,6 +22,7 @@ _ROUNDED_EPOCH = re.compile(r"\d[.,]\d{1,5}E\+(08|09|1\d)")
 _DECIMAL_REMEDY = "say which mark is the decimal one, with --set trace.decimal=, or --set trace.decimal=."
 _LOG_DATE = r"^\[?(\d\d)/([A-Z][a-z]{2})/(\d{4}):([\d:.]+) ?([-+]\d{4})?\]?$"
 _LABELS_KEPT = 100_000
+_HASHED_AT_ONCE = 2**16
 
 # Takes a row's index and what is wrong with its cell.
 Complaint = Callable[[int, Exception], None]
@@ -109,13 +111,31 @@ def is_among(cells: Texts, fits: Callable[[str], bool]) -> Bools:
     return by_value(cells, fits, lambda row, error: None) > 0
 
 
+def encoded(chunks: list[Texts], labels: dict[int, str] | None) -> tuple[list[NDArray[np.int32]], Ints]:
+    """For each chunk, the places of its ids among the keys; and those keys."""
+    ids = pa.chunked_array(chunks)
+    are_numbers = all(_are_whole(chunk[:1]).all() and _are_whole(chunk).all() for chunk in chunks)
+    ids = (ids.cast(pa.int64()) if are_numbers else ids).dictionary_encode()  # numbers are quicker
+    codes, distinct = [to_numpy(chunk.indices) for chunk in ids.chunks], ids.chunks[-1].dictionary
+    if are_numbers:
+        return codes, to_numpy(distinct)
+    starts = range(0, len(distinct), _HASHED_AT_ONCE)
+    return codes, np.concatenate([keys_of(distinct[n : n + _HASHED_AT_ONCE], labels) for n in starts])
+
+
+def _are_whole(ids: Texts) -> Bools:
+    """`007` is text."""
+    lengths = to_numpy(pc.binary_length(ids))
+    is_short = to_numpy(pc.ascii_is_decimal(ids)) & (lengths <= 18)
+    return np.asarray(is_short & ((lengths == 1) | ~to_numpy(pc.starts_with(ids, "0"))))
+
+
 def keys_of(ids: Texts, labels: dict[int, str] | None = None) -> Ints:
     """See `controller.traces.ids`. `labels` gets the first ids that are text, by key."""
-    # pandas writes 7.0 in a column of integers with a gap.
-    digits = pc.if_else(pc.ends_with(ids, ".0"), pc.utf8_slice_codeunits(ids, 0, -2), ids)
-    lengths = to_numpy(pc.binary_length(digits))
-    is_whole = to_numpy(pc.ascii_is_decimal(digits)) & (lengths <= 18)
-    is_whole &= (lengths == 1) | ~to_numpy(pc.starts_with(digits, "0"))
+    digits, has_point = ids, pc.ends_with(ids, ".0")  # as pandas writes a column of integers with a gap
+    if has_point.true_count:
+        digits = pc.if_else(has_point, pc.utf8_slice_codeunits(ids, 0, -2), ids)
+    is_whole = _are_whole(digits)
     is_text = ~is_whole & (to_numpy(pc.binary_length(ids)) > 0)
     keys = np.full(len(ids), BLANK)
     keys[is_whole] = to_numpy(digits.filter(from_numpy(is_whole)).cast(pa.int64()))

@@ -24,6 +24,7 @@ _OWN_ID = ("id", "name", "title")  # in a server's log these are seldom the item
 class Columns:
     parts: dict[str, list[int]]  # by meaning, the columns that make it up
     has_request_line: bool = False  # whether the item is written as `GET /a HTTP/1.1`
+    is_host_guessed: bool = False
     units: dict[int, str | None] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -68,6 +69,7 @@ def choose_columns(form: Format, settings: TraceSettings, place: str) -> Columns
         both = "+".join(form.names[index] for index in key_size + parts["size"])
         columns.warnings.append(f"an item's size is that of its value: trace.size={both} counts its key too")
     _check_complete(form, parts, settings, place)
+    columns.is_host_guessed = choice.is_host_guessed
     is_sure = form.has_request_line and "item" not in told
     columns.has_request_line = is_sure or (
         len(parts["item"]) == 1 and choice.holds_request_lines(parts["item"][0])
@@ -101,6 +103,7 @@ class _Choice:
     def __init__(self, form: Format, told: dict[str, list[int]], place: str) -> None:
         self.form, self.told, self.place = form, told, place
         self.warnings: list[str] = []
+        self.is_host_guessed = form.is_host_guessed
         self.cells = [[cell for cell in cells if cell not in ("", "-")] for cells in form.samples]
 
     def mostly(self, index: int, fits: Callable[[str], object]) -> bool:
@@ -189,13 +192,11 @@ class _Choice:
         has_user = "user" in found or "user" in self.told
         addresses = sum(bool(ADDRESS.fullmatch(host)) for host in hosts)
         is_client = not has_user and (10 * addresses > len(hosts) or len(hosts) > 20)
-        if is_url and len(hosts) > 1 and not has_user:
+        if is_url and is_client and len(hosts) > 1:
             self.warnings.append(
                 f"{quoted(name)} is not taken as the site, since it seems to be the client: set trace.user="
                 f"{name}, or else trace.item={name}+{names[item]}"
-                if is_client
-                else f"{quoted(name)} is taken as the site, and so as part of the item: if it is not, set"
-                f" trace.item={names[item]}"
             )
+        self.is_host_guessed = not has_user
         if is_client or not is_url:
             del found["host"]

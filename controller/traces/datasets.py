@@ -3,12 +3,15 @@
 import difflib
 import logging
 import os
+import socket
+import ssl
 import zipfile
 from pathlib import Path
 from typing import Any
 
 from controller.scenario.section import suggestion
 from protocol.errors import InputError
+from protocol.text import printable
 
 _UPSTREAM = "https://files.grouplens.org/datasets/movielens"
 _TIMEOUT_SECONDS = 20
@@ -63,15 +66,37 @@ def _download(name: str, cache: Path) -> Path:
     try:
         return Path(pooch.retrieve(url, known and f"md5:{known}", f"{name}.zip", cache, downloader=_transfer))
     except OSError as error:  # those of `requests` too
-        status = getattr(getattr(error, "response", None), "status_code", None)
-        cause = f"HTTP status {status}" if status else error.strerror or type(error).__name__
         raise InputError(
-            f"{name} is not on this machine, and the download of {url} failed ({cause}). {advice}"
+            f"{name} is not on this machine, and the download of {url} failed ({_cause(error)}). {advice}"
         ) from None
     except (ValueError, zipfile.BadZipFile):
         raise InputError(
             f"what {url} sent has the wrong checksum or is no archive, and was discarded. {advice}"
         ) from None
+
+
+def _cause(error: BaseException) -> str:
+    """`requests` wraps the system's own error several times over."""
+    if status := getattr(getattr(error, "response", None), "status_code", None):
+        return f"HTTP status {status}"
+    by_proxy = type(error).__name__ == "ProxyError"
+    for _ in range(10):
+        inner = (error.__cause__, getattr(error, "reason", None), *error.args, error.__context__)
+        wrapped = next((each for each in inner if isinstance(each, BaseException)), None)
+        if wrapped is None or isinstance(error, ssl.SSLError):
+            break
+        error = wrapped
+    text = printable(str(getattr(error, "strerror", None) or error)[:200]) or type(error).__name__
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return (
+            f"the server's certificate is not trusted: {printable(error.verify_message)}. Behind a proxy that"
+            " inspects traffic, name its CA file in REQUESTS_CA_BUNDLE"
+        )
+    if isinstance(error, ssl.SSLError):
+        return f"no secure connection could be made: {text}"
+    if isinstance(error, socket.gaierror):
+        text = f"the server's name cannot be looked up: {text}"
+    return f"{text}, at the proxy that HTTPS_PROXY or HTTP_PROXY names" if by_proxy else text
 
 
 def _transfer(url: str, target: str, _: Any) -> None:

@@ -36,6 +36,16 @@ _KINDS = {
 }
 
 
+def refuse_markup(source: Source, start: str) -> None:
+    """For a trace only, since a map may be XML."""
+    if re.match(r'[\s\[]*\{\s*"', start):
+        raise InputError(
+            f"{source} is JSON, but not an object a line: `jq -c '.[]'` writes an array's records so"
+        )
+    if re.match(r"\s*<(?:\?xml|graphml)", start):
+        raise InputError(f"{source} is XML: export its requests as CSV. A map goes in topology.path")
+
+
 def refuse_foreign(source: Source, start: bytes) -> None:
     for mark, kind in _KINDS.items():
         if re.match(mark, start, re.DOTALL):

@@ -8,17 +8,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
-from controller.traces.arrow import to_numpy
-from controller.traces.cells import keys_of
+from controller.traces.arrow import Texts, to_numpy
+from controller.traces.cells import encoded, keys_of
 from controller.traces.folders import TraceFiles
 from controller.traces.formats.recognise import binary_format, text_format
 from controller.traces.ids import spread
 from controller.traces.limits import MAX_REQUESTS
 from controller.traces.quoting import listed
-from controller.traces.reader import IDS, Reader
+from controller.traces.reader import IDS, Reader, rows_of
 from controller.traces.settings import TraceSettings
 from controller.traces.sources import Source
 from controller.traces.text import TextFile
@@ -26,7 +25,6 @@ from protocol.errors import InputError
 
 # Ids wait as text until they fill this much memory, so that most are hashed once and not once a batch.
 _PENDING_BYTES = 200 * 2**20
-_HASHED_AT_ONCE = 2**16
 _TYPES: dict[str, Any] = {"line": np.uint32, **dict.fromkeys(IDS, np.int32)}
 _TYPES |= {f"{name} keys": np.int64 for name in IDS}
 _ERROR_LOG = re.compile(r"(^|[-_.])err(ors?)?([-_.]|$)", re.IGNORECASE)
@@ -47,16 +45,14 @@ class Gathered:
         self._names: set[str] = set()  # of the columns that the first file gave
         # A bytearray grows in place, where joining many arrays would need their memory twice.
         self._columns: dict[str, bytearray] = defaultdict(bytearray)
-        self._pending: list[tuple[int, dict[str, Any]]] = []
+        self._pending: dict[str, list[Texts]] = defaultdict(list)
         self._pending_bytes = 0
-        self._counts: dict[int, int] = defaultdict(int)
         digest = hashlib.sha256()
         for source in self._sources():
             with source.open(digest, advance) as stream:
                 self._read(source, stream)
         self._flush()
         self.checksum = f"sha256:{digest.hexdigest()}"
-        self.starts = np.cumsum([0, *(self._counts[n] for n in range(len(self.readers)))]).tolist()
         self._check_not_empty()
 
     def __contains__(self, name: str) -> bool:
@@ -107,6 +103,7 @@ class Gathered:
             self.encoding = file.encoding
 
     def _take(self, reader: Reader) -> None:
+        self.starts.append(self.count)
         for columns in reader.read():
             if not len(columns["line"]):
                 continue
@@ -118,45 +115,44 @@ class Gathered:
                     f"{having.source} gives each request's {odd[0]}, and {lacking.source} does not:"
                     " give a pattern that fits the files of one trace"
                 )
-            self._pending.append((len(self.readers), columns))
-            self._pending_bytes += sum(column.nbytes for column in columns.values())
-            if self._pending_bytes > _PENDING_BYTES:
-                self._flush()
+            self._add(self._sampled(columns, self.settings.sample) if self.settings.sample else columns)
         reader.release()
         self.readers.append(reader)
 
-    def _flush(self) -> None:
-        pending, self._pending, self._pending_bytes = self._pending, [], 0
-        if not pending:
+    @staticmethod
+    def _sampled(columns: dict[str, Any], share: float) -> dict[str, Any]:
+        items = columns["item"].dictionary_encode()
+        is_kept = spread(keys_of(items.dictionary), 2**40) <= share * 2**40
+        return rows_of(columns, np.flatnonzero(is_kept[to_numpy(items.indices)]))
+
+    def _add(self, columns: dict[str, Any]) -> None:
+        if not len(columns["line"]):
             return
-        codes, keys = {}, {}
-        for name in self._names.intersection(IDS):
-            encoded = pa.chunked_array([columns.pop(name) for _, columns in pending]).dictionary_encode()
-            ids, labels = encoded.chunks[-1].dictionary, self.labels.get(name)
-            starts = range(0, len(ids), _HASHED_AT_ONCE)
-            keys[name] = np.concatenate([keys_of(ids[n : n + _HASHED_AT_ONCE], labels) for n in starts])
-            codes[name] = np.concatenate([to_numpy(chunk.indices) for chunk in encoded.chunks])
-        rows = {name: np.concatenate([columns[name] for _, columns in pending]) for name in pending[0][1]}
-        files = np.repeat([index for index, _ in pending], [len(columns["line"]) for _, columns in pending])
-        if self.settings.sample:
-            kept = (spread(keys["item"], 2**40) <= self.settings.sample * 2**40)[codes["item"]]
-            rows, files = {name: column[kept] for name, column in rows.items()}, files[kept]
-            for name in codes:
-                used, codes[name] = np.unique(codes[name][kept], return_inverse=True)
-                keys[name] = keys[name][used]
-        for name in codes:
-            rows[name] = codes[name] + len(self._columns[f"{name} keys"]) // 8
-            rows[f"{name} keys"] = keys[name]
-        for name, column in rows.items():
-            self._columns[name] += column.astype(_TYPES.get(name, float), copy=False).data
-        for index, count in enumerate(np.bincount(files).tolist()):
-            self._counts[index] += count
-        self.count += len(files)
+        self.count += len(columns["line"])
+        for name, column in columns.items():
+            if name in IDS:
+                self._pending[name].append(column)
+                self._pending_bytes += column.nbytes
+            else:
+                self._append(name, column)
+        if self._pending_bytes > _PENDING_BYTES:
+            self._flush()
         if self.count > MAX_REQUESTS:
             raise InputError(
                 f"{self.files} has over {MAX_REQUESTS:,} requests, which is the limit:"
                 " --set trace.sample=0.1 keeps those for a tenth of the items"
             )
+
+    def _append(self, name: str, column: NDArray[Any]) -> None:
+        self._columns[name] += column.astype(_TYPES.get(name, float), copy=False).data
+
+    def _flush(self) -> None:
+        self._pending_bytes = 0
+        for name in list(self._pending):
+            codes, keys = encoded(self._pending.pop(name), self.labels.get(name))
+            for part in codes:
+                self._append(name, part + len(self._columns[f"{name} keys"]) // 8)
+            self._append(f"{name} keys", keys)
 
     def _check_not_empty(self) -> None:
         if self.count:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from controller.traces.arrow import Texts, from_numpy, joined, scalar, to_numpy, where
 from controller.traces.cells import Complaint, is_among, moments, numbers, trimmed
 from controller.traces.columns import choose_columns
-from controller.traces.formats.base import Format, Rows
+from controller.traces.formats.base import SAMPLE_ROWS, Format, Rows
 from controller.traces.http import READS
 from controller.traces.names import BYTES
 from controller.traces.numbers import AmbiguousError, decimal_mark
@@ -17,7 +17,7 @@ from controller.traces.quoting import quoted
 from controller.traces.settings import TraceSettings
 from controller.traces.sources import Source
 from controller.traces.times import Dates, looks_like_date
-from protocol.arrays import Bools, Floats
+from protocol.arrays import Bools, Floats, Ints
 from protocol.errors import InputError
 
 SKIP_HINT = "--set trace.skip_bad_rows=true leaves such rows out"
@@ -39,6 +39,7 @@ class Reader:
         self.dates = Dates(settings.time_format) if settings.time_format else None
         self._mark: str | None = settings.decimal or (None if form.is_table else ".")
         self._sampled = False
+        self.sites: tuple[str, ...] = ()  # two that were told apart on a guess
 
     def place(self, line: int | None) -> str:
         return f"{self.source}, {self.form.row_word} {line}" if line else str(self.source)
@@ -75,16 +76,10 @@ class Reader:
             columns["item"] = self._whole_url(rows, columns["item"], wanted)
             good = self._good(rows, wanted)
             if "repeats" in columns:
-                chosen = self._repeated(rows, np.where(good, columns.pop("repeats"), 0))
-            elif good.all():
-                yield columns
-                continue
+                repeats = np.where(good, columns.pop("repeats"), 0)
+                yield rows_of(columns, self._repeated(rows, repeats))
             else:
-                chosen = np.flatnonzero(good)
-            yield {
-                name: column.take(from_numpy(chosen) if name in IDS else chosen)
-                for name, column in columns.items()
-            }
+                yield columns if good.all() else rows_of(columns, np.flatnonzero(good))
 
     def release(self) -> None:
         """Lets go of the file's text, since a folder may have thousands."""
@@ -96,8 +91,9 @@ class Reader:
             name: [cell for n in self.parts.get(name, ()) for cell in rows.cells[n][:_SAMPLED].to_pylist()]
             for name in _NUMERIC
         }
-        self._mark = self._mark or decimal_mark(cell for cells in first.values() for cell in cells)
-        times = [cell for cell in first["time"][: min(_SAMPLED, len(rows.lines))] if cell.strip()]
+        numeric = {cell for cells in first.values() for cell in cells if not cell.isdigit()}
+        self._mark = self._mark or decimal_mark(numeric)
+        times = [cell for cell in first["time"][: min(SAMPLE_ROWS, len(rows.lines))] if cell.strip()]
         if self.dates is None and 2 * sum(map(looks_like_date, times)) >= len(times) > 0:
             self.dates = Dates(None)
 
@@ -172,6 +168,8 @@ class Reader:
             )
             is_whole = pc.or_(is_whole, pc.match_substring_regex(host, "^-?$"))
             item = pc.if_else(is_whole, item, joined([host, item], " "))
+            if self.columns.is_host_guessed and len(others := np.flatnonzero(wanted & ~to_numpy(is_whole))):
+                self.sites = self.sites or (self._hosts[0], host[int(others[0])].as_py())
         return item
 
     def _good(self, rows: Rows, wanted: Bools) -> Bools:
@@ -195,11 +193,15 @@ class Reader:
         self.first_fault = self.first_fault or f"{self.form.row_word} {line}: {cause}"
         self.bad_rows += count
 
-    def _repeated(self, rows: Rows, repeats: Floats) -> np.typing.NDArray[np.int64]:
+    def _repeated(self, rows: Rows, repeats: Floats) -> Ints:
         """One row of CacheLib's traces stands for `op_count` requests."""
         if repeats.sum() > _MOST_REPEATS:
             raise self.error(rows.lines[repeats.argmax()], f"the op_count {repeats.max():g} is too large")
         return np.repeat(np.arange(len(repeats)), repeats.astype(np.int64))
+
+
+def rows_of(columns: dict[str, Any], rows: Ints) -> dict[str, Any]:
+    return {name: column.take(from_numpy(rows) if name in IDS else rows) for name, column in columns.items()}
 
 
 def _succeeded(status: str) -> bool:

@@ -83,6 +83,8 @@ class TextFile:
                     count = text.count("\n")
                     if len(text) - text.rfind("\n", 0, -1) - 2 > MAX_LINE_LENGTH:
                         cause = f"longer than the limit of {MAX_LINE_LENGTH:,} characters"
+                        if line == count == 1 and text.startswith("[{"):
+                            cause += ": `jq -c '.[]'` writes a JSON array as a record a line"
                         raise self.error(line + count - 1, cause)
                     yield Block(line, self._tidy(text))
                     line += count

@@ -1,36 +1,71 @@
 """Finds the fields of a web server's log by what they hold, since its owner may choose the format."""
 
 import collections
+import itertools
 import re
 from collections.abc import Callable, Iterable
 
 from controller.traces.formats.logs import QUOTED
 from controller.traces.http import ADDRESS, METHOD, REQUEST_LINE
+from controller.traces.layout import SPACES
 from controller.traces.names import claim_of
 from controller.traces.times import is_moment
 
-_LABEL = r"[A-Za-z_][\w.-]*="
-_DATE = r"(?:\d{4}[-/]\d\d[-/]\d\d |\d\d/[A-Za-z]{3}/\d{4}:)\d\d:[\d:.,]+(?: [-+]\d{4})?"
-# Proxies and upstream servers are listed with a comma and a space between them.
-_WORD = r"(?:\S+(?:, | : ))*\S+"
-_SKIPPED = rf'(?:(?:{_LABEL})?"{QUOTED}"|\[[^\]]*\]|{_DATE}|{_WORD})'
-_FIELD = re.compile(
-    rf'(?P<label>{_LABEL})?(?:"(?P<quoted>{QUOTED})"|\[(?P<bracketed>[^\]]*)\]|(?P<date>{_DATE})'
-    rf"|(?P<word>{_WORD}))(?!\S)"
-)
+_DATE = r"(?:\d{4}[-/]\d\d[-/]\d\d |\d\d/[A-Za-z]{3}/\d{4}:)\d\d:[\d:.,]*\d(?: [-+]\d{4})?"
+_STATUS = re.compile(r"000|10[0-3]|20[0-8]|30[0-8]|4[0-5]\d|49\d|5[0-3]\d")
 _SITE = re.compile(r"(?:[A-Za-z0-9_-]+\.)+[A-Za-z]{2,}(?::\d+)?|localhost(?::\d+)?")
-# The first field of a line may also be a short name, or an address with the server's port.
-_VIRTUAL_HOST = re.compile(r"(?![A-Z_]+$|[0-9a-f-]{16,}$|https?$|(?:TLS|SSL)v|[\d.]+[a-z]*$)[\w.-]+(?::\d+)?")
+# The first field of a line may also be a site's short name, or an address with the server's port.
+_NO_NAME = r"[A-Z_]+|[\w@-]{20,}|[0-9a-f-]{16,}|[\d.]+[a-z]*|https?|(?:TLS|SSL)v.*"
+_CACHE_STATUS = r"(?i:hit|miss|pass|bypass|expired|stale|updating|revalidated|pipe|synth)"
+_VIRTUAL_HOST = re.compile(rf"{_SITE.pattern}|(?!(?:{_NO_NAME}|{_CACHE_STATUS})$)[\w.-]+(?::\d+)?")
+_SYSLOG_TAG = re.compile(r"[\w./-]+(?:\[\d+])?:")
 _TARGET = re.compile(r"/|https?://")
-_LONGEST = 60  # fields
+_MOST_FIELDS, _MOST_CHARACTERS = 60, 4000
 _Field = re.Match[str]
 
 
-def access_pattern(lines: list[str], strict: bool = False) -> str | None:
-    """The pattern of most of these lines. `strict` asks for a time in brackets and a request in quotes."""
+class _Syntax:
+    """How a line falls into fields: `name=` perhaps, and then quotes, brackets or a word."""
+
+    def __init__(self, separator: str) -> None:
+        if separator == SPACES:
+            self.between, self.end, self.letter = r"[ \t]+", r"\s", r"\S"
+            # Proxies and upstream servers are listed with a comma and a space between them.
+            self.word = rf"{_DATE}|(?:\S+(?:, | : ))*\S+"
+        else:
+            mark = r"\t" if separator == "\t" else separator
+            self.between, self.end, self.letter = rf"[{mark}] *", rf"[{mark}\n]", rf"[^{mark}\n]"
+            self.word = rf"{self.letter}*"
+        label = r"[A-Za-z_][\w.-]*=" + (r"|[a-z_]+:" if separator == "\t" else "")  # the latter is LTSV's
+        self.skipped = rf'(?:(?:{label})?"{QUOTED}"|\[[^\]]*\]|{self.word})'
+        self.field = re.compile(
+            rf'(?P<label>(?:{label})(?!/{{2}}|:))?(?:"(?P<quoted>{QUOTED})"|\[(?P<bracketed>[^\]]*)\]'
+            rf"|(?P<word>{self.word}))(?:{self.between}|$)"
+        )
+
+    def capture(self, field: _Field, name: str) -> str:
+        label = re.escape(field["label"] or "").replace(r"\-", "-")
+        if field["bracketed"] is not None:
+            return rf"{label}\[(?P<{name}>[^\]]*)\]"
+        is_quoted = field["quoted"] is not None
+        inside = {"status": r"\d{3}|-", "size": r"\d+|-"}.get(name, QUOTED if is_quoted else self.word)
+        rest = ""
+        if name == "user":  # the first of a list is the client, and its port changes with each connection
+            inside = '[^",]*' if is_quoted else rf"{self.letter}*?"
+            rest = r":\d+" if re.fullmatch(r"(?:[\d.]+|\[.*]):\d+", _text(field)) else ""
+            rest += '[^"]*' if is_quoted else "" if self.end.startswith("[,") else rf"(?:, ?{self.letter}+)*"
+        quote = '"' * is_quoted
+        return rf"{label}{quote}(?P<{name}>{inside}){rest}{quote}"
+
+
+def access_pattern(lines: list[str], separator: str, strict: bool) -> str | None:
+    """The pattern of most of these lines. `strict` asks for a time in brackets and a whole request."""
+    syntax = _Syntax(separator)
     shapes: dict[tuple[int, int], list[list[_Field]]] = collections.defaultdict(list)
     for line in lines:
-        fields = [field for field, _ in zip(_FIELD.finditer(line[:4000]), range(_LONGEST), strict=False)]
+        fields = list(
+            itertools.islice(syntax.field.finditer(line.strip(" \n")[:_MOST_CHARACTERS]), _MOST_FIELDS)
+        )
         if anchors := _anchors(fields, strict):
             shapes[anchors].append(fields)
     if not shapes:
@@ -40,8 +75,10 @@ def access_pattern(lines: list[str], strict: bool = False) -> str | None:
         return None
     names = {index: name for name, index in places.items()}
     longest = max(rows, key=len)
-    parts = [_capture(longest[n], names[n]) if n in names else _SKIPPED for n in range(max(names) + 1)]
-    return r"^\s*" + r"[ \t]+".join(parts) + r"\s"
+    parts = [
+        syntax.capture(longest[n], names[n]) if n in names else syntax.skipped for n in range(max(names) + 1)
+    ]
+    return (r"^\s*" if separator == SPACES else "^ *") + syntax.between.join(parts) + syntax.end
 
 
 def _text(field: _Field) -> str:
@@ -51,23 +88,21 @@ def _text(field: _Field) -> str:
 def _anchors(fields: list[_Field], strict: bool) -> tuple[int, int] | None:
     """Where a line has its time and its request, or the request's method."""
     cells = [_text(field) for field in fields]
-    request = next((n for n, cell in enumerate(cells) if REQUEST_LINE.fullmatch(cell)), None)
-    if request is None:  # a request that the server could not parse, at its usual place
-        usual = (n for n in range(1, len(cells) - 1) if fields[n - 1]["bracketed"] and cells[n + 1].isdigit())
-        request = next(
-            (n for n in usual if fields[n]["quoted"] is not None and not METHOD.fullmatch(cells[n])), None
-        )
-    if request is None and not strict:
-        request = next((n for n, cell in enumerate(cells) if METHOD.fullmatch(cell)), None)
-    if request is None:
+    requests = [n for n, cell in enumerate(cells) if REQUEST_LINE.fullmatch(cell)]
+    requests += [n for n, cell in enumerate(cells) if not strict and METHOD.fullmatch(cell)]
+    requests += [  # one that the server could not parse, at its usual place
+        n
+        for n in range(1, len(cells) - 1)
+        if fields[n - 1]["bracketed"] and fields[n]["quoted"] is not None and cells[n + 1].isdigit()
+    ]
+    if not requests:
         return None
-    brackets = [n for n in range(request) if fields[n]["bracketed"]]
+    brackets = [n for n in range(requests[0]) if fields[n]["bracketed"]]
     moments = [n for n, cell in enumerate(cells) if is_moment(cell)]
+    times = [n for n in brackets if n in moments] + ([] if strict else moments)
     # A date in a form that we do not know can still be read with `trace.time_format`.
-    times = [n for n in brackets if n in moments] + ([] if strict else moments) + brackets[-1:]
-    if strict and not (times and (times[0] in moments or times[0] == request - 1)):
-        return None
-    return (times[0], request) if times else None
+    times += [n for n in brackets[-1:] if not strict or (n == requests[0] - 1 and (n > 2 or not moments))]
+    return (times[0], requests[0]) if times else None
 
 
 class _Fields:
@@ -77,13 +112,13 @@ class _Fields:
         self.cells = [[_text(field) for field in column] for column in self.columns]
         self.found: dict[str, int] = {}
 
-    def fitting(self, places: Iterable[int], fits: Callable[[str], object]) -> list[int]:
+    def fitting(self, places: Iterable[int], fits: Callable[[str], object], blank: str = "-") -> list[int]:
         """Those of the free places whose cells mostly fit. A dash says nothing."""
         chosen = []
         for index in places:
             if 0 <= index < self.width and index not in self.found.values():
-                cells = [cell for cell in self.cells[index] if cell not in ("-", "")]
-                if cells and 4 * sum(bool(fits(cell)) for cell in cells) >= 3 * len(cells):
+                cells = [cell for cell in self.cells[index] if cell not in (blank, "")]
+                if 2 * sum(bool(fits(cell)) for cell in cells) > len(cells):
                     chosen.append(index)
         return chosen
 
@@ -93,64 +128,45 @@ class _Fields:
 
     def places(self, time: int, request: int) -> dict[str, int] | None:
         found = self.found = {"time": time}
-        after, before = range(request + 1, self.width), range(request - 1, -1, -1)
-        if not METHOD.fullmatch(self.cells[request][0]):
-            found["request"] = request
-        else:
+        others = [*range(request + 1, self.width), *range(request - 1, -1, -1)]
+        if METHOD.fullmatch(self.cells[request][0]):
             found["method"] = request
-            self.take("item", self.fitting([*after, *before], _TARGET.match))
+            self.take("item", self.fitting(others, _TARGET.match))
             if "item" not in found:
                 return None
-        self._take_labelled()
-        bare = [n for n in (*after, *before) if not self.columns[n][0]["label"]]
-        self.take("status", self.fitting(bare, re.compile(r"[1-5]\d\d|000").fullmatch))
-        if (status := found.get("status", request)) + 1 < self.width:
-            later = [n for n in bare if n > status]
-            cells = self.cells[status + 1]
-            is_usual = status + 1 in bare and 2 * sum(cell == "-" or cell.isdigit() for cell in cells) > len(
-                cells
-            )
-            is_usual = (
-                is_usual and status + 1 not in found.values() and self.columns[status + 1][0]["quoted"] != "-"
-            )
-            self.take("size", [status + 1] if is_usual else self.fitting(later, str.isdigit))
-        self._take_client_and_site(time, request, bare)
-        return found
-
-    def _take_labelled(self) -> None:
+        else:
+            found["request"] = request
         for index, column in enumerate(self.columns):
             claim = claim_of(column[0]["label"] or "")
-            if claim and claim.meaning in ("status", "size", "host", "user", "query") and not claim.unit:
-                self.take(claim.meaning, self.fitting([index], bool))
+            if claim and claim.meaning in ("status", "size", "host", "query") and not claim.unit:
+                is_client = claim.meaning == "host" and self.fitting([index], _is_address)  # as LTSV's is
+                self.take(claim.meaning, [] if is_client else self.fitting([index], bool))
+        bare = [n for n in others if not self.columns[n][0]["label"]]
+        self.take("status", self.fitting(bare, _STATUS.fullmatch))
+        later = [n for n in bare if n > max(found.get("status", 0), request)] or [
+            n for n in bare if n > found.get("status", request)
+        ]
+        # A reply without a body has a dash for its size, where a blank header has one in quotes.
+        usual = [n for n in later[:1] if self.columns[n][0]["quoted"] != "-"]
+        self.take("size", self.fitting(usual, lambda cell: cell == "-" or cell.isdigit(), blank=""))
+        self.take("size", self.fitting(later, str.isdigit))
+        self._take_client_and_site(time, request, bare)
+        return found
 
     def _take_client_and_site(self, time: int, request: int, bare: list[int]) -> None:
         client = time - 3  # in the common format, two names stand between it and the time
         if client == 1:
             self.take("vhost", self.fitting([0], _VIRTUAL_HOST.fullmatch))
         # Of a proxy's address and the client's, the client's varies more.
-        addresses = self.fitting(range(request - 1, -1, -1), _is_address)
+        addresses = self.fitting(range(request), _is_address)
         self.take("user", sorted(addresses, key=lambda n: (-len(set(self.cells[n])), n != client)))
-        self.take("user", self.fitting([client], bool) or self.fitting(bare, _is_address))
+        self.take("user", self.fitting([client], bool) if client in bare else [])
+        self.take("user", self.fitting(range(self.width), _is_address))
         if "vhost" not in self.found:
-            self.take("host", self.fitting([n for n in sorted(bare) if n != time - 1], _SITE.fullmatch))
+            # Before the time stands a user's name, and before syslog's tag the machine's.
+            names = [time - 1] * (client >= 0) + [n - 1 for n in self.fitting(bare, _SYSLOG_TAG.fullmatch)]
+            self.take("host", self.fitting(sorted(set(bare).difference(names)), _SITE.fullmatch))
 
 
 def _is_address(cell: str) -> bool:
     return bool(ADDRESS.fullmatch(cell.partition(",")[0]))
-
-
-def _capture(field: _Field, name: str) -> str:
-    label = re.escape(field["label"] or "").replace(r"\-", "-")
-    if name == "user":  # the first of a list is the client, and its port changes with each connection
-        port = r":\d+" if re.fullmatch(r"(?:[\d.]+|\[.*]):\d+", _text(field)) else ""
-        if field["quoted"] is not None:
-            return rf'{label}"(?P<user>[^",]*){port}[^"]*"'
-        if field["word"]:
-            return rf"{label}(?P<user>[^\s,]+){port}(?:, ?[^\s,]+)*"
-    if field["bracketed"] is not None:
-        return rf"{label}\[(?P<{name}>[^\]]*)\]"
-    inside = {"status": r"\d{3}|-", "size": r"\d+|-"}.get(name)
-    if field["quoted"] is not None:
-        return rf'{label}"(?P<{name}>{inside or QUOTED})"'
-    inside = inside or (_DATE if field["date"] else r"\S+")
-    return rf"{label}(?P<{name}>{inside})"

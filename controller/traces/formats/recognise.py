@@ -3,13 +3,14 @@
 import io
 from dataclasses import replace
 
+from controller.traces.foreign import refuse_markup
 from controller.traces.formats import binary, table_layouts
 from controller.traces.formats.access_logs import access_pattern
 from controller.traces.formats.base import Format
 from controller.traces.formats.json_lines import json_lines
 from controller.traces.formats.logs import KNOWN, fits, log
 from controller.traces.formats.tables import table
-from controller.traces.layout import COMMENT
+from controller.traces.layout import COMMENT, SPACES
 from controller.traces.settings import TraceSettings
 from controller.traces.sources import Source
 from controller.traces.text import TextFile
@@ -30,19 +31,23 @@ def text_format(file: TextFile, settings: TraceSettings) -> Format:
     for name, pattern in KNOWN.items():
         if fits(pattern, lines):
             return log(file, name, pattern)
-    if form := json_lines(file) or _access_log(file, lines, strict=True):
+    if form := json_lines(file) or _access_log(file, lines, SPACES, strict=True):
         return form
+    refuse_markup(file.source, "".join(lines[:3]))
     if layout := table_layouts.by_header(file, settings):
         return table(file, layout)
     if layout := table_layouts.by_shape(file):
         return replace(table(file, layout), is_guessed=True)
-    if form := _access_log(file, lines, strict=False):
-        return form
+    if not table_layouts.has_names(file):
+        for separator in ("\t", "|", SPACES, ";", ","):
+            if form := _access_log(file, lines, separator, strict=False):
+                return form
     return table(file, table_layouts.last_resort(file))
 
 
-def _access_log(file: TextFile, lines: list[str], strict: bool) -> Format | None:
-    pattern = access_pattern(lines, strict)
+def _access_log(file: TextFile, lines: list[str], separator: str, strict: bool) -> Format | None:
+    pattern = access_pattern(lines, separator, strict)
     if pattern is None or not fits(pattern, lines):
         return None
-    return log(file, "Apache or nginx log", pattern, lambda others: access_pattern(others, strict))
+    form = log(file, "Apache or nginx log", pattern, lambda others: access_pattern(others, separator, strict))
+    return replace(form, is_host_guessed=True)

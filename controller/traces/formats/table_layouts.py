@@ -146,15 +146,15 @@ def _first_row(rows: dict[int, list[str]], width: int, columns: dict[str, int]) 
     return max(rows) + 1
 
 
+def has_names(file: TextFile) -> bool:
+    """Whether the first line is a header, if not one that has all we need."""
+    first = next(iter(file.head.values()))
+    cells = max((cells_of(first, separator) for separator in SEPARATORS), key=len)
+    return not re.search(r"\d[:/]\d|\d{9}", first) and any(map(claim_of, cells))
+
+
 def last_resort(file: TextFile) -> Layout:
     """One id a line, or else a header whose names the user must be asked about."""
-    line, text = next(iter(file.head.items()))
-    if re.match(r'\s*(?:\[\s*)*(?:$|\{\s*(?:$|"))', text):
-        raise InputError(
-            f"{file.source} is JSON, but not an object a line: `jq -c '.[]'` writes an array's records so"
-        )
-    if re.match(r"\s*<[?A-Za-z]", text):
-        raise InputError(f"{file.source} is XML: export its requests as CSV. A map goes in topology.path")
     for separator, width, rows in splittings(file):
         line, cells = next((line, cells) for line, cells in rows.items() if len(cells) == width)
         if width == 1:

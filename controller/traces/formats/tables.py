@@ -41,6 +41,14 @@ def table(file: TextFile, layout: Layout) -> Format:
                 yield batch
 
     first = [cells for cells in layout.first_rows(file, joins_dates) if tuple(cells) != layout.header]
+    if is_w3c:
+        head = (Block(line, text + "\n") for line, text in file.head.items() if line >= layout.first_line)
+        named = (
+            dict(zip(header, cells_of(block.text, layout.separator), strict=False))
+            for header, block in _sections(head, layout.header)
+            if not block.text.startswith("#")
+        )
+        first = [[cells.get(name, "") for name in layout.header] for cells in named]
     kind = "W3C extended log" if is_w3c else "table"
     return Format(
         f"{kind} with {SEPARATORS[layout.separator]}, rows from line {layout.first_line}",

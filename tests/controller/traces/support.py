@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 from controller.scenario.files import load_scenario
+from controller.traces.load import load_trace
+from controller.traces.settings import TraceSettings
 from protocol.errors import InputError
 
 COLUMNS = ("periods", "nodes", "items", "users", "weights", "contexts")
@@ -41,6 +43,18 @@ def refusal(source, scenario=None, **keys):
     with pytest.raises(InputError) as caught:
         workload_of(source, scenario, **keys)
     return str(caught.value)
+
+
+def trace_of(source, **keys):
+    return load_trace(TraceSettings(source=str(source), **keys))
+
+
+def outline(trace):
+    """Each request's second, its item as a letter in the order of first requests, and its size."""
+    letters = {item: chr(ord("a") + n) for n, item in enumerate(dict.fromkeys(trace.items.tolist()))}
+    sizes = [1] * len(trace.items) if trace.sizes is None else trace.sizes[trace.items].tolist()
+    seconds = (trace.times - trace.times[0]).round(3).tolist()
+    return list(zip(seconds, map(letters.get, trace.items.tolist()), sizes, strict=True))
 
 
 def zipped(files):

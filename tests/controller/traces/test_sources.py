@@ -3,9 +3,13 @@ import gzip
 import hashlib
 import http.server
 import os
+import shutil
 import socket
+import ssl
+import subprocess
 import threading
 
+import pyarrow
 import pytest
 
 from controller.scenario.files import load_scenario
@@ -68,7 +72,30 @@ def test_offline_it_says_which_file_to_put_where(mirror, tmp_path, monkeypatch):
         monkeypatch.setenv("EDGENODE_MIRROR", f"http://127.0.0.1:{deaf.getsockname()[1]}")
         message = refusal("ml-1m")
     assert "ml-1m.zip" in message and str(tmp_path / "data") in message and str(tmp_path / "cache") in message
+    assert "Connection refused" in message and "https://files.grouplens.org/" in message
     assert "did you mean 'ml-100k'" in refusal("ml-100")
+
+
+def test_a_failed_secure_connection_is_explained(mirror, monkeypatch):
+    monkeypatch.setenv("EDGENODE_MIRROR", os.environ["EDGENODE_MIRROR"].replace("http:", "https:"))
+    assert "no secure connection could be made: [SSL" in refusal("ml-1m")
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
+def test_an_untrusted_certificate_is_explained(mirror, tmp_path, monkeypatch):
+    command = (
+        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -keyout k -out c"
+    )
+    subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(tmp_path / "c", tmp_path / "k")
+    with http.server.HTTPServer(("127.0.0.1", 0), http.server.BaseHTTPRequestHandler) as server:
+        server.socket = context.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        monkeypatch.setenv("EDGENODE_MIRROR", f"https://127.0.0.1:{server.server_port}")
+        message = refusal("ml-1m")
+    assert "certificate is not trusted: self" in message and "REQUESTS_CA_BUNDLE" in message
+    assert "ml-1m.zip and put it" in message and str(tmp_path / "data") in message
 
 
 def test_a_missing_file_named_like_a_data_set_gets_a_suggestion(tmp_path, monkeypatch):
@@ -118,10 +145,20 @@ def test_the_last_trace_is_kept_until_its_file_or_keys_change(write, monkeypatch
         (zipped({"a/u.data": TABLE, "b/u.data": TABLE}), "several files ('a/u.data', 'b/u.data')"),
         (zipped({}), "no file to read"),
         (zipped({"[Content_Types].xml": ""}), "save it as CSV"),
+        (zipped({"[Content_Types].xml": "", "xl/workbook.xml": ""}), "an Excel workbook: save it as CSV"),
+        (b"SQLite format 3\0" + bytes(100), "an SQLite database: export"),
+        (b"\xd4\xc3\xb2\xa1" + bytes(100), "a packet capture"),
+        (b"t.csv".ljust(257, b"\0") + b"ustar\x0000" + bytes(800), "a tar archive"),
+        (gzip.compress(gzip.compress(TABLE.encode())), "packed twice"),
+        ("<!DOCTYPE html>\n<title>Log in</title>\n", "a web page"),
+        ('<?xml version="1.0"?>\n<graphml/>\n', "is XML"),
+        ('[\n  {\n    "time": 1,\n    "item": "a"\n  }\n]\n', "is JSON, but not an object a line"),
+        (b"PAR1\x15\x04" + bytes(50), "Parquet, but damaged or cut short"),
+        (pyarrow.compress(TABLE.encode() * 9, "zstd", asbytes=True)[:-5], "damaged or cut short"),
         (bytes(range(256)), "is not text"),
         (TABLE + "4," + "x" * 100_000 + "\n", "line 5: longer than the limit"),
     ],
-    ids=range(8),
+    ids=range(18),
 )
 def test_files_that_cannot_be_read(write, content, cause):
     assert cause in refusal(write(content))
