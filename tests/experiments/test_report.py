@@ -40,6 +40,7 @@ def test_the_report_of_a_run(tmp_path):
     html, png, pdf, *_ = write_report(tmp_path)
     parsed = Parsed(html)
     assert f"{result['hit_rate']:.2%}" in parsed.text
+    assert "capacity=4 topology.kind=mesh" in parsed.text
     assert "Synthetic workload" in parsed.text and "<script>" in parsed.text
     assert "script" not in parsed.tags
     assert [link[:22] for link in parsed.links] == ["data:image/png;base64,"]

@@ -116,6 +116,5 @@ def charts_of(comparison: Comparison, results: Mapping[str, Mapping[int, Result]
     if bound in arms and len(arms) > 1:
         total = replace(REGRET, per=None)
         curves.append(over_time(listed, total, cumulative=True, minus=arms[bound], title=f"Against {bound}"))
-    bands = " Bands are 95% intervals over the seeds." * (len(comparison.seeds) > 1)
-    figure = Figure("over-time", f"The course of the runs.{bands}", curves)
+    figure = Figure("over-time", "The course of the runs.", curves)
     return [*charts, figure.chart(lambda arm: results[arm.name], comparison.setting).without_empty_plots()]

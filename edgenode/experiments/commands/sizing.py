@@ -78,6 +78,8 @@ class Plan(Experiment):
         given: dict[str, list[tuple[str, str]]] = {}
         for run in sorted(self.runs, key=lambda run: run.summary != chosen):
             for warning in run.summary["warnings"] if run.summary else ():
+                if "raise --capacity" in warning:  # the plan tried that small a cache on purpose
+                    continue
                 text = warning.removeprefix(f"{run.settings['policy']}: ")
                 kind = re.sub(r"[\d,.]+|s\b| from .*? to ", "", text)
                 given.setdefault(kind, []).append((label_of(run.settings), text))

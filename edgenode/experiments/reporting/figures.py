@@ -37,7 +37,10 @@ class Figure:
     def chart(self, outcomes: Outcomes, setting: str = "") -> Chart:
         plots = [panel.plot(outcomes) if isinstance(panel, Panel) else panel for panel in self.panels]
         summaries = [run.summary for arm in self.arms for run in outcomes(arm).values()]
-        caption = f"{self.caption} {circumstances(summaries, setting)}".strip()
+        styles = {plot.style for plot in plots if any(any(line.half_width or ()) for line in plot.lines)}
+        marks = " and ".join(sorted({"bands" if style == "curves" else "whiskers" for style in styles}))
+        spread = f" {marks.capitalize()} are 95% intervals over the seeds." * bool(marks)
+        caption = f"{self.caption}{spread} {circumstances(summaries, setting)}".strip()
         return Chart(self.name, caption, plots, any(summary["trace"]["synthetic"] for summary in summaries))
 
 

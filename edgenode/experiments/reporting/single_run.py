@@ -1,5 +1,8 @@
 """The report of one run."""
 
+import contextlib
+import tomllib
+
 import numpy as np
 
 from controller.results import Result
@@ -61,10 +64,24 @@ def page_of_run(result: Result) -> Page:
             for name in shown
         ],
     )
-    charts = [figure.chart(lambda _: {facts.seed: result}).without_empty_plots()] if facts.periods else []
+    charts = (
+        [figure.chart(lambda _: {facts.seed: result}, _setting(result)).without_empty_plots()]
+        if facts.periods
+        else []
+    )
     by_node = _by_node(result, [*_BY_NODE, *(name for name in _COSTS if name in names)])
     appendix = [*network_tables({facts.policy: [summary]}), by_node, provenance([summary])]
     return Page(f"{facts.policy} in {facts.scenario}", lines, warnings, tables, charts, appendix)
+
+
+def _setting(result: Result) -> str:
+    """The summary lacks the capacity and the topology, which a results folder has in its scenario."""
+    keys = {"delivery.kind": result.summary.get("delivery")}
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        if result.folder is not None:
+            table = tomllib.loads((result.folder / "scenario.toml").read_text(encoding="utf-8-sig"))
+            keys = {"capacity": table["capacity"], "topology.kind": table["topology"]["kind"], **keys}
+    return label_of(keys)
 
 
 def _by_node(result: Result, names: list[str]) -> Table:
