@@ -53,7 +53,7 @@ class Knapsack:
         return np.sort(self._take(items, 0.0)[0])
 
     def _best_by_size(self, costs: Floats) -> Ints:
-        """Lowest cost first. Only the leaders need sorting, and then what fits in the room that they leave."""
+        """Lowest cost first. Only the leaders need sorting, and then what fits in the room they leave."""
         if len(costs) < _LARGE_CATALOGUE:
             chosen = self._take(costs.argsort(kind="stable"), 0.0)[0]
             chosen.sort()

@@ -96,7 +96,14 @@ def test_a_checkpoint_of_format_1_opens(tmp_path):
     node, told = revive(tmp_path, SAMPLE.read_bytes())
     assert told == ["resumes with what it had learned in 5 periods"]
     assert len(node.cache.held) == 2
-    assert node.state() == trained()[0].state()
+    unbroken = trained()[0]
+    # The table is rebuilt, with its rows in another order.
+    table, same = vars(node.policy).pop("table"), vars(unbroken.policy).pop("table")
+    assert node.state() == unbroken.state()
+    for each in (table, same):
+        each.observe([np.arange(3)])
+        each.update(np.arange(6), np.arange(6.0))
+    assert table.expected().tolist() == same.expected().tolist()
 
 
 @pytest.mark.parametrize(
