@@ -71,6 +71,15 @@ class Containers(contextlib.ExitStack):
             else:
                 assert dependency["condition"] == "service_started"
         self._networks[name] = self._connect(name)
+        self._run(name)
+
+    def restart(self, name):
+        """As `kill` and then `start`."""
+        self.processes[name].kill()
+        self.processes[name].wait()
+        self._run(name)
+
+    def _run(self, name):
         with (self._folder / f"{name}.log").open("w") as log:
             line = self._inside(name, self.services[name]["command"])
             self.processes[name] = self._spawn(line, stdin=subprocess.DEVNULL, stdout=log, stderr=log)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 
 import pytest
@@ -81,6 +82,29 @@ def test_up_runs_to_a_summary_and_so_does_a_second_up_with_other_variables(up, c
     assert json.loads((second / "summary.json").read_text())["digest"] == expected["digest"]
     assert (key.read_bytes(), owner_and_mode(key)) == (secret, (PERSON, 0o600))
     assert (first.stat().st_uid, second.stat().st_uid) == (1000, PERSON)
+
+
+def test_an_own_policy_outlives_a_killed_node_and_a_killed_controller(up, checkout):
+    (checkout / "docker-compose.yml").write_text(compose_file(2))
+    (checkout / "data").mkdir()
+    plugin = shutil.copy(ROOT / "examples" / "my_policy.py", checkout / "data")
+    name = re.search(r"^class (\w+)", (ROOT / "examples" / "my_policy.py").read_text(), re.MULTILINE)[1]
+    own = {"EDGENODE_POLICY": f"./my_policy.py:{name}"}
+    with up(**own, EDGENODE_OPTIONS="--periods 1000 --pace 2") as cluster:
+        cluster.start("controller")
+        until((checkout.parent / "volumes" / "state" / "node-2.checkpoint").exists)
+        cluster.restart("node2")
+        until(lambda: "resumes with what it had learned" in cluster.log("node2"))
+        key = cluster.execute("node1", "cat", "/keys/cluster.key").stdout
+        assert key.startswith("edgenode cluster key")
+    (folder,) = (checkout / "results" / "compose").iterdir()
+    assert edgenode.load_result(folder)["state"] == "dead"
+    with up(**own, EDGENODE_RESUME=f"results/compose/{folder.name}/") as cluster:
+        cluster.start("controller")
+        assert cluster.wait("controller") == 0, cluster.log("controller")
+        assert f"Results are in results/compose/{folder.name}" in cluster.log("controller")
+    expected = edgenode.run(policy=f"{plugin}:{name}", nodes=2, periods=1000, engine="inline")
+    assert edgenode.load_result(folder)["digest"] == expected["digest"]
 
 
 def test_a_private_results_folder_keeps_its_owner_and_the_remedy_is_named(up, checkout):
