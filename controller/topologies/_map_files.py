@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from controller.link_columns import LINK_COLUMNS, doubt_about_delays, quantity_i
 from controller.scenario.limits import MAX_LINKS, MAX_NODES
 from controller.topologies._graph_files import graph_format, read_graph
 from controller.topologies._map import POSITION_COLUMNS, Edge, Map, is_on_earth
+from controller.traces.ids import alike
 from controller.traces.layout import SPACES, Layout, find_header, splittings
 from controller.traces.quoting import listed, quoted
 from controller.traces.records import Record, records
@@ -80,18 +80,18 @@ def _edge_list(file: TextFile, layout: Layout) -> Map:
         found.labels |= {source: source, target: target}
         if len(found.edges) > 2 * MAX_LINKS:
             raise record.error(f"a topology stops at {MAX_LINKS:,} links")
-    spellings: dict[str, list[str]] = {}
-    for label in found.labels:
-        spellings.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), []).append(label)
-    if alike := next((labels for labels in spellings.values() if len(labels) > 1), None):
+    if twins := alike(found.labels):
         found.warnings.append(
-            f"the map's {listed(alike)} are read as different nodes: spell one node one way"
+            f"the map's {listed(twins)} are read as different nodes: spell one node one way"
         )
     return found
 
 
 def _checked(file: TextFile, layout: Layout) -> Layout:
-    if "rate" not in layout.columns and layout.width > len(layout.columns):
+    rows, known = layout.first_rows(file, join_dates=False), layout.columns.values()
+    others = (cell for cells in rows for index, cell in enumerate(cells) if index not in known)
+    # A column of notes cannot be the rate under a name that we do not know.
+    if "rate" not in layout.columns and any(re.match(r"[\d.]|inf", cell) for cell in others):
         raise file.error(
             layout.first_line - 1,
             f"none of {listed(layout.header)} is called rate: rename or remove the rest."

@@ -10,17 +10,17 @@ from controller.traces import movielens
 from controller.traces.folders import TraceFiles, users_file_name
 from controller.traces.formats.table_layouts import RATINGS
 from controller.traces.gather import Gathered
-from controller.traces.ids import natural_order
+from controller.traces.ids import alike, natural_order
 from controller.traces.numbers import AmbiguousError
 from controller.traces.progress import reading
-from controller.traces.quoting import listed
-from controller.traces.reader import SKIP_HINT
+from controller.traces.quoting import listed, quoted
+from controller.traces.reader import SKIP_HINT, Reader
 from controller.traces.settings import TraceSettings
 from controller.traces.times import PER_SECOND, YEAR, epoch_unit, spoken, strays
 from controller.traces.trace import Codes, Profiles, Trace
 from protocol.arrays import Floats, Ints
 from protocol.errors import InputError
-from protocol.text import counted
+from protocol.text import counted, printable
 
 _ROWS_AT_ONCE = 2**20
 
@@ -64,9 +64,10 @@ class _Assembly:
             file = f"{first.source}, " if readers[1:] else ""
             self.warnings.append(f"skipped {counted(bad_rows, 'bad row')}, such as {file}{first.first_fault}")
         if left_out := sum(reader.left_out for reader in readers):
+            places = (f", as at {self._place(r, r.first_left_out)}" for r in readers if r.first_left_out)
             self.warnings.append(
-                f"left out {counted(left_out, 'request')} that failed or were not GET or another read:"
-                " trace.all_requests=true keeps them"
+                f"left out {counted(left_out, 'request')} that failed or were not GET or another read"
+                f"{next(places, '')}: trace.all_requests=true keeps them"
             )
         if "weight" in columns and not columns["weight"].any():
             raise InputError(f"every weight in {self.files} is 0: skip that column in trace.columns")
@@ -89,6 +90,10 @@ class _Assembly:
             bad_rows=bad_rows,
             warnings=tuple(self.warnings),
         )
+
+    def _place(self, reader: Reader, line: int) -> str:
+        file = f"{printable(reader.source.name)}, " if self.files.sources[1:] else ""
+        return f"{file}{reader.form.row_word} {line}"
 
     def _take(self, name: str) -> NDArray[Any]:
         return self.gathered.pop(name)[self.rows]
@@ -160,7 +165,7 @@ class _Assembly:
             return rest
         if not (self.settings.period_requests or self.settings.skip_empty_periods):
             raise reader.error(line, f"{cause}. {SKIP_HINT}; trace.skip_empty_periods=true keeps them")
-        self.warnings.append(f"{reader.place(line) if self.files.sources[1:] else f'line {line}'}: {cause}")
+        self.warnings.append(f"{self._place(reader, line)}: {cause}")
         return times
 
     def _items(self) -> tuple[Ints, Codes]:
@@ -187,6 +192,16 @@ class _Assembly:
                 " busiest with trace.top_nodes, or call it `user` in trace.columns to spread them"
             )
         labels = [self.gathered.labels["node"].get(key, str(key)) for key in keys.tolist()]
+        if twins := alike(labels):
+            self.warnings.append(
+                f"the trace's {listed(twins)} are read as different nodes: spell one node one way"
+            )
+        if self.gathered.encoding == "Latin-1" and (
+            foreign := [name for name in labels if not name.isascii()]
+        ):
+            self.warnings.append(
+                f"the trace is read as Latin-1: if {quoted(foreign[0])} is wrong, save it as UTF-8"
+            )
         order = sorted(range(len(labels)), key=lambda index: natural_order(labels[index]))
         return tuple(labels[index] for index in order), np.argsort(order).astype(np.int32)[sites]
 

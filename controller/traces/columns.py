@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from controller.traces.formats.base import Format
-from controller.traces.http import ADDRESS, REQUEST_LINE, STATUS, is_operation
+from controller.traces.http import ADDRESS, REQUEST_LINE, is_operation, is_status
 from controller.traces.layout import simplified
 from controller.traces.names import OTHER, WITH_UNIT, Claim, claim_of, unit_of
 from controller.traces.quoting import listed, quoted
@@ -145,7 +145,7 @@ class _Choice:
     def _fits(self, index: int, claim: Claim) -> bool:
         """Columns with such names as `type` and `status` hold many things."""
         if claim.meaning == "status":
-            return self.mostly(index, STATUS.fullmatch)
+            return self.mostly(index, is_status)
         if claim.meaning != "method" or self.mostly(index, is_operation):
             return True
         name = self.form.names[index]

@@ -1,10 +1,10 @@
 """What requests, addresses and a cache's operations look like, wherever a file has them."""
 
+import contextlib
 import re
 
 METHOD = re.compile(r"GET|HEAD|POST|PUT|DELETE|OPTIONS|PATCH|CONNECT|TRACE|PURGE|PROPFIND")
 REQUEST_LINE = re.compile(rf"(?:{METHOD.pattern}) \S+|[A-Z]+ .+ HTTP/[\d.]+")
-STATUS = re.compile(r"(?:[1-5]\d\d|0+)(?:\.0)?")
 ADDRESS = re.compile(
     r"(?:::ffff:)?(?:\d{1,3}\.){3}\d{1,3}(?::\d+)?"
     r"|\[?(?=[^ ]*::|(?:\w+:){7})[0-9A-Fa-f:]+(?:%\w+)?(?:]:\d+)?"
@@ -13,6 +13,19 @@ _READS = "get gets gat gats mget hget hgetall get_lease getobject rest.get.objec
 READS = frozenset(f"{_READS} read r lookup fetch download".split())
 _CHANGES = "set set_lease add replace cas append prepend incr decr del remove touch write w insert update"
 _OTHERS = frozenset(f"{_CHANGES} upload putobject headobject deleteobject".split())
+
+
+def status_of(cell: str) -> int | None:
+    """Also as a spreadsheet writes it, or with its words, as in `404 Not Found`."""
+    with contextlib.suppress(ValueError):
+        code = float(cell.partition(" ")[0].replace(",", "."))
+        if code.is_integer() and 0 <= code < 1000:
+            return int(code)
+    return None
+
+
+def is_status(cell: str) -> bool:
+    return 100 <= (status_of(cell) or 0) < 600 or cell == "000"
 
 
 def is_operation(cell: str) -> bool:

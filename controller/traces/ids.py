@@ -2,7 +2,8 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -32,6 +33,14 @@ def spread(keys: Ints, nodes: int) -> Ints:
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(factor)
     return np.asarray((mixed ^ (mixed >> np.uint64(31))) % np.uint64(nodes), np.int64) + 1
+
+
+def alike(labels: Iterable[str]) -> list[str]:
+    """Some labels that differ only in letter case, width or a last full stop, if there are any."""
+    spellings: dict[str, list[str]] = {}
+    for label in labels:
+        spellings.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), []).append(label)
+    return next((group for group in spellings.values() if len(group) > 1), [])
 
 
 def natural_order(label: str) -> tuple[list[str | int], str]:

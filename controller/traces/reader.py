@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from controller.traces.arrow import Texts, from_numpy, joined, scalar, to_numpy, where
-from controller.traces.cells import Complaint, is_among, moments, numbers, trimmed
+from controller.traces.cells import Complaint, by_value, is_among, moments, numbers, trimmed
 from controller.traces.columns import choose_columns
 from controller.traces.formats.base import SAMPLE_ROWS, Format, Rows
-from controller.traces.http import READS
+from controller.traces.http import READS, status_of
 from controller.traces.names import BYTES
 from controller.traces.numbers import AmbiguousError, decimal_mark
 from controller.traces.quoting import quoted
@@ -39,6 +39,7 @@ class Reader:
         self.dates = Dates(settings.time_format) if settings.time_format else None
         self._mark: str | None = settings.decimal or (None if form.is_table else ".")
         self._sampled = False
+        self.first_left_out = 0  # its line
         self.sites: tuple[str, ...] = ()  # two that were told apart on a guess
 
     def place(self, line: int | None) -> str:
@@ -146,7 +147,7 @@ class Reader:
         for index in self.parts.get("method", ()):
             wanted &= is_among(rows.cells[index], lambda method: method.lower() in READS)
         for index in self.parts.get("status", ()):
-            wanted &= is_among(rows.cells[index], _succeeded)
+            wanted &= ~(by_value(rows.cells[index], _status, self._complaint(rows, "status")) >= 400)
         return wanted | self.settings.all_requests
 
     def _whole_url(self, rows: Rows, item: Texts, wanted: Bools) -> Texts:
@@ -175,6 +176,9 @@ class Reader:
     def _good(self, rows: Rows, wanted: Bools) -> Bools:
         """Counts the other rows, but for blank lines, comments and a repeated header."""
         self.left_out += int((~wanted).sum())
+        if not self.first_left_out and not wanted.all():
+            lines = rows.lines[~wanted].tolist()
+            self.first_left_out = next((line for line in lines if line not in rows.faults), 0)
         if not rows.faults:
             return wanted
         faulty = np.isin(rows.lines, list(rows.faults))
@@ -204,7 +208,9 @@ def rows_of(columns: dict[str, Any], rows: Ints) -> dict[str, Any]:
     return {name: column.take(from_numpy(rows) if name in IDS else rows) for name, column in columns.items()}
 
 
-def _succeeded(status: str) -> bool:
-    """A blank says nothing against it. Load balancers write a dash or -1 where there was no reply."""
-    code = status.partition(" ")[0].removesuffix(".0")
-    return not code or (code.isdecimal() and len(code) <= 3 and int(code) < 400)
+def _status(cell: str) -> float:
+    """A blank says nothing against a request. Load balancers write a dash or -1 where there was no reply."""
+    code = {"": 200, "-": 500, "-1": 500}.get(cell, status_of(cell))
+    if code is None:
+        raise ValueError("is no HTTP status code")
+    return code

@@ -50,6 +50,8 @@ def test_a_duration_is_not_taken_for_the_time(write, time, duration):
         ("time,url,host\n1,/,192.0.2.1\n2,/,dial.example\n", "aa", "seems to be the client"),
         ("time,url,vhost\n1,http://a/,x\n2,http://a/,y\n", "aa", ""),
         ("time,url,query\n1,/a?b,b\n2,/a,b\n3,/a,-\n4,/a,\n", "aabb", ""),
+        ("time,item,status\n1,a,2.0E+02\n2,b,404 Not Found\n", "a", "as at line 3"),
+        ("time,item,node\n1,a,west\n2,a,West\n", "aa", "are read as different nodes"),
         ("time,item,size_blocks\n1,a,3\n", "a", "if 'size_blocks' is the size"),
     ],
 )
@@ -64,6 +66,12 @@ def test_one_host_and_no_query_leave_the_items_their_numbers(write):
     plain = trace_of(write("time,url\n" + "\n".join(rows)))
     fuller = trace_of(write("time,url,vhost,query\n" + "".join(f"{row},a.example,-\n" for row in rows)))
     assert fuller.items.tolist() == plain.items.tolist()
+
+
+def test_a_status_that_is_no_code_is_a_bad_row(write):
+    assert "line 4: the status 'n/a' is no HTTP" in refusal(
+        write("time,item,status\n1,a,200\n2,a,200\n3,a,n/a\n")
+    )
 
 
 def test_named_columns(write):
