@@ -5,5 +5,5 @@ ctypedef int64_t[::1] Items
 
 @cython.locals(count=Py_ssize_t, taken=Items)
 cdef tuple _take_in_turn(const int64_t[:] items, const double[:] sizes, double used, double space, double smallest)
-@cython.locals(heap=Items, spare=Py_ssize_t, place=Py_ssize_t, child=Py_ssize_t, value=double, bar=double)
+@cython.locals(best=Items, found=Py_ssize_t, place=Py_ssize_t, value=double, bar=double)
 cpdef _highest(const double[::1] values, Py_ssize_t count)

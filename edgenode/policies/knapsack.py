@@ -8,6 +8,7 @@ import numpy as np
 
 from edgenode.policies.view import Floats, Ints
 
+_FEW_ITEMS = 128
 _LARGE_CATALOGUE = 1024
 _SAMPLE_STEP = 16
 
@@ -38,7 +39,7 @@ class Knapsack:
             return np.empty(0, np.int64)
         if len(values) < self.most_items:
             raise ValueError(f"there are {len(values)} values for {len(self.sizes)} items")
-        highest = _highest if _COMPILED else _highest_in_numpy
+        highest = _highest if _COMPILED and self.most_items <= _FEW_ITEMS else _highest_in_numpy
         best = highest(np.ascontiguousarray(values, np.float64), self.most_items)
         if len(best) < self.most_items:
             raise ValueError("the value of an item is NaN")
@@ -91,31 +92,27 @@ def _take_in_turn(
 
 
 def _highest(values: Floats, count: int) -> Ints:
-    """The `count` items of highest value, NaN aside. A heap keeps the best so far, with the worst on top."""
+    """The `count` items of highest value, NaN aside. It keeps the best so far in falling order."""
     items = np.empty(count, np.int64)
-    heap: Any = items
-    spare, bar = count, 0.0
+    best: Any = items
+    found, bar = 0, 0.0
     for item in range(values.shape[0]):
         value = values[item]
-        if spare and value == value:  # the heap fills from its leaves up
-            spare -= 1
+        if found < count and value == value:
+            found += 1
         elif not value > bar:
             continue
-        place = spare
-        while (child := 2 * place + 1) < count:
-            if child + 1 < count:
-                left, right = heap[child], heap[child + 1]
-                child += (values[right] < values[left]) | ((values[right] == values[left]) & (right > left))
-            if values[heap[child]] >= value:
-                break
-            heap[place], place = heap[child], child
-        heap[place] = item
-        bar = values[heap[spare]]
-    return items[spare:]
+        place = found - 1
+        while place and values[best[place - 1]] < value:
+            best[place] = best[place - 1]
+            place -= 1
+        best[place] = item
+        bar = values[best[found - 1]]
+    return items[:found]
 
 
 def _highest_in_numpy(values: Floats, count: int) -> Ints:
-    """The same items. Without the compiler, a loop over the whole catalogue would take most of a run."""
+    """The same items, and faster where they are many or the loop is not compiled."""
     bar = -np.partition(-values, count - 1)[count - 1]
     return np.concatenate(((values > bar).nonzero()[0], (values == bar).nonzero()[0]))[:count]
 

@@ -11,7 +11,7 @@ from edgenode.policies import knapsack
     st.integers(0, 2**32),
     st.integers(1, 400) | st.integers(1024, 3000),
     st.integers(1, 6),
-    st.floats(0.5, 120),
+    st.floats(0.5, 200),
     st.integers(1, 500),
 )
 def test_it_equals_the_plain_greedy_loop(seed, items, largest_size, capacity, distinct_values):
@@ -28,7 +28,7 @@ def test_it_equals_the_plain_greedy_loop(seed, items, largest_size, capacity, di
 
 
 @given(st.lists(st.sampled_from([-np.inf, -1.0, 0.0, 0.5, 2.0, np.inf, np.nan]), min_size=1), st.data())
-def test_the_heap_and_numpy_find_the_same_items(values, data):
+def test_the_loop_and_numpy_find_the_same_items(values, data):
     count = data.draw(st.integers(1, len(values)))
     numbers = [item for item, value in enumerate(values) if not np.isnan(value)]
     expected = sorted(sorted(numbers, key=lambda item: -values[item])[:count])

@@ -9,6 +9,7 @@ from edgenode.policies.base import Policy
 from edgenode.policies.d2d import SOURCE
 from edgenode.policies.knapsack import Knapsack
 from edgenode.policies.opening import Opening, long_opening
+from edgenode.policies.plays import count_plays
 from edgenode.policies.view import Bools, Facts, Floats, Ints, Observation
 
 
@@ -71,8 +72,7 @@ class PhoneLearner(Policy):
         as_server = np.bincount(seen.served.items, seen.served.rewards, view.items)
 
         self.periods_seen += 1
-        self.times_cached[held] = times = self.times_cached[held] + 1
-        self.uncertainty[held] = view.sizes[held] / np.sqrt(times)
+        count_plays(held, self.times_cached, self.uncertainty, view.sizes)
         cached = np.zeros(view.items, bool)
         cached[held] = True
         self.update(cached, (1 - share) * as_requester + share * as_server)

@@ -9,6 +9,7 @@ from edgenode.policies.base import Policy
 from edgenode.policies.knapsack import Knapsack
 from edgenode.policies.mec import SOURCE
 from edgenode.policies.opening import Opening, long_opening
+from edgenode.policies.plays import count_plays
 from edgenode.policies.view import Facts, Floats, Ints
 
 _LARGE_SIZE = 20
@@ -60,5 +61,4 @@ class BiasedBandit(Policy):
     def count(self, held: Ints) -> None:
         """Line 12, for this node."""
         self.periods_seen += 1
-        self.times_cached[held] = times = self.times_cached[held] + 1.0
-        self.uncertainty[held] = 1.0 / np.sqrt(times)
+        count_plays(held, self.times_cached, self.uncertainty, None)
