@@ -9,6 +9,7 @@ from controller.resumption import Cut, find_cut
 from controller.scenario.files import load_scenario, parse_assignments, to_table
 from controller.scenario.model import Scenario
 from edgenode.api.run import resolve
+from edgenode.policies.classic.owned import HASH
 from protocol.errors import InputError
 
 
@@ -46,7 +47,8 @@ def _outcome_keys(scenario: Scenario) -> Iterator[tuple[str, Any]]:
     ]
     for key, value in _flattened({**to_table(scenario), "policies": {}}):
         if key.startswith(("policy.", "node_policies.")) and key.endswith(".name"):
-            yield key, value.rpartition(":")[2]  # a plugin's file may have moved too
+            file, _, name = value.rpartition(":")  # a plugin's file may have moved too
+            yield key, HASH + name if file.startswith(HASH) else name
         elif key not in free:
             yield key, value
 

@@ -19,7 +19,7 @@ EXAMPLE = f"{Path(__file__).parents[2] / 'examples/my_policy.py'}:Popular"
 def test_the_example_runs_on_both_engines_and_repeats_from_its_folder(tmp_path):
     inline = run_inline(policy=EXAMPLE, set={"policy.memory": 0.9}, out=tmp_path / "a")
     assert (inline["policy"], inline["params"]) == ("Popular", {"memory": 0.9})
-    assert edgenode.run(tmp_path / "a")["digest"] == inline["digest"]
+    assert edgenode.run(tmp_path / "a", policy=EXAMPLE)["digest"] == inline["digest"]
     assert inline["hit_rate"] > run_inline(policy="random")["hit_rate"]
 
 

@@ -37,7 +37,8 @@ def test_a_users_hash_form_runs_on_both_engines_and_repeats_from_its_folder(tmp_
     mine = edgenode.run(small(), policy="hash-mine.py:Mine", engine="processes", out=tmp_path / "a")
     assert (mine["policy"], mine["digest"]) == ("hash-Mine", built_in["digest"])
     monkeypatch.chdir(tmp_path.parent)
-    assert edgenode.run(tmp_path / "a", engine="inline")["digest"] == mine["digest"]
+    named = f"hash-{tmp_path / 'mine.py'}:Mine"
+    assert edgenode.run(tmp_path / "a", policy=named, engine="inline")["digest"] == mine["digest"]
     (tmp_path / "s.toml").write_text('periods = 2\n[policy]\nname = "hash-mine.py:Mine"\n')
     assert edgenode.run(tmp_path / "s.toml", engine="inline")["policy"] == "hash-Mine"
 

@@ -116,6 +116,7 @@ def test_a_replay_that_differs_says_so_and_keeps_the_earlier_rows(lab):
     cut(process, out)
     rows = (out / "periods.csv").read_text()
     assert f"add --policy {policy}" in command("run", "--resume", out).stderr
+    assert "cannot change policy.name" in command("run", "--resume", out, "--policy", f"hash-{policy}").stderr
     assert command("run", "--resume", out, "--policy", policy).returncode == 0
     assert "came out differently" in stored(out)["warnings"][-1]
     assert (out / "periods-cut-1.csv").read_text() == rows
