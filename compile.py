@@ -26,7 +26,7 @@ UNIX_FLAGS = ["-O2", "-g0", "-w", "-fno-fast-math", "-ffp-contract=off", "-fno-b
 FLAGS = ["/fp:strict"] if sys.platform == "win32" else UNIX_FLAGS
 MACROS = [("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")]
 SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
-_CIMPORT = re.compile(r"^\s*(?:from\s+([\w.]+)\s+cimport|cimport\s+([\w.]+))", re.MULTILINE)
+_CIMPORT = re.compile(r"^(?:from +([\w.]+) +)?cimport +(\([^)]*|.*)", re.MULTILINE)
 _UNUSED_SECONDS = 14 * 86400
 
 
@@ -53,7 +53,9 @@ def sources_of(module: str) -> dict[str, str | None]:
         declarations = file_of(waiting.pop(), ".pxd")
         if declarations not in files and (ROOT / declarations).exists():
             files.append(declarations)
-            waiting += map("".join, _CIMPORT.findall((ROOT / declarations).read_text("utf-8")))
+            for home, names in _CIMPORT.findall((ROOT / declarations).read_text("utf-8")):
+                # A name may be a module too.
+                waiting += [home, *(f"{home}.{name}".lstrip(".") for name in re.findall(r"[\w.]+", names))]
     return {file: build.hash_of(file) for file in files}
 
 
@@ -68,7 +70,7 @@ def compile_module(module: str, sources: dict[str, str | None], binary: Path) ->
     from Cython.Build.SharedModule import generate_shared_module
     from Cython.Compiler import Errors, Main, Options
 
-    Errors.LEVEL = 2  # it would warn of every ClassVar
+    Errors.LEVEL = 3  # it would warn of every ClassVar
     began = time.monotonic()
     os.chdir(ROOT)  # tracebacks name the source as it is given here
     with tempfile.TemporaryDirectory() as folder:

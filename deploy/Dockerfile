@@ -3,13 +3,14 @@
 FROM python:3.11-slim AS build
 # Optional dependencies, as in EXTRAS=deep.
 ARG EXTRAS=""
+RUN apt-get update -q && apt-get install -y -q --no-install-recommends gcc libc6-dev
 WORKDIR /source
 COPY pyproject.toml deploy/requirements.py ./
 RUN python requirements.py "$EXTRAS" > /requirements.txt \
     && python requirements.py --build > /build.txt \
     && pip install --no-cache-dir -r /build.txt
 COPY . .
-RUN pip wheel --no-cache-dir --no-deps --no-build-isolation --wheel-dir /wheel .
+RUN EDGENODE_BUILD=compiled pip wheel --no-cache-dir --no-deps --no-build-isolation --wheel-dir /wheel .
 
 FROM python:3.11-slim
 COPY --from=build /requirements.txt /requirements.txt

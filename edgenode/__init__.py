@@ -1,7 +1,12 @@
 """A distributed emulator for cooperative edge caching. All that users import comes from here."""
 
+import contextlib
 import importlib
 from typing import TYPE_CHECKING, Any
+
+# It finds the compiled modules. If a user's module hides it, `shadowing` says so at the first use.
+with contextlib.suppress(Exception):
+    importlib.import_module("protocol")
 
 __version__ = "0.1.0"
 

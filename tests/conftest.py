@@ -24,6 +24,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_report_header():
+    from protocol import build
+
+    build.advice_once()  # so that no test of a command's output meets it
+    return f"edgenode: {build.name()}"
+
+
 @pytest.fixture
 def movielens():
     """`movielens("ml-100k")` gives the name back, or skips the test where that data set is absent."""

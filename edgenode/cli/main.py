@@ -10,6 +10,7 @@ import typer
 
 import edgenode
 from edgenode.cli.help import Group, with_grouped_help
+from protocol import build
 from protocol.errors import EdgenodeError, InputError
 from protocol.text import printable
 
@@ -20,7 +21,9 @@ COMMAND_MODULES = ("run", "cluster", "watch", "compose", "catalogue", "data", "e
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"edgenode {edgenode.__version__}")
+        print(f"edgenode {edgenode.__version__} ({build.name()})")
+        if advice := build.advice():
+            print(advice, file=sys.stderr)
         raise typer.Exit
 
 
@@ -53,6 +56,7 @@ def main() -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     try:
+        build.check()
         build_app()(prog_name="edgenode")
     except EdgenodeError as error:
         # An error may quote a file or a peer, whose text must not steer the terminal.

@@ -1,83 +1,114 @@
 """What a node holds. Every change that a policy asks for is checked here."""
 
-import struct
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from edgenode.policies.replacing import Changes
-from protocol.arrays import NO_INTS, Bools, Floats, Ints, Longs, frozen
+from protocol import buffers
+from protocol.arrays import NO_INTS, Bools, Floats, Ints, Longs
 from protocol.messages import Requests
-
-ITEM_SHIFT = 33
-
-
-def change_keys(items: Ints, order: Ints) -> Longs:
-    """Sort keys of `Announcement.changes`, with the `admitted` bit clear."""
-    return (items << ITEM_SHIFT) | (order << 1)
 
 
 def change_order(keys: Longs) -> Ints:
-    return (keys & ((1 << ITEM_SHIFT) - 1)) >> 1
+    """Of keys as in `Announcement.changes`."""
+    return (keys & ((1 << 33) - 1)) >> 1
 
 
 class Cache:
     def __init__(self, sizes: Floats, capacity: float, holds: Bools) -> None:
+        if len(sizes) != len(holds):
+            raise ValueError("each item needs a size and a flag")
         self.sizes = sizes
         self.capacity = capacity
         self.holds = holds
         self.held = NO_INTS
         # Where all sizes are equal, counting spares a sum.
-        self._only_size = float(sizes[0]) if sizes.min() == sizes.max() else None
+        self._only_size = float(sizes[0]) if sizes.min() == sizes.max() else -1.0
 
     def place(self, decision: ArrayLike, arrived: Ints = NO_INTS) -> tuple[int, float]:
         """Hold exactly `decision`. Returns how many items entered, and the size of those not `arrived`."""
         items = item_ids(decision, len(self.holds))
         check_fits(self._size(items), self.capacity)
-        loaded = items[~self.holds[items]]
+        loaded = buffers.unmarked(self.holds, items)
         if len(loaded) or len(items) != len(self.held):
-            self.holds[self.held] = False
-            self.holds[items] = True
-            self.held = frozen(items)
+            buffers.mark(self.holds, self.held, False)
+            buffers.mark(self.holds, items, True)
+            self.held = buffers.frozen(items)
         return len(loaded), self._size(np.setdiff1d(loaded, arrived) if len(arrived) else loaded)
 
     def apply(self, changes: Changes, requests: Requests) -> Longs | None:
         """Make the changes that `requests` caused. Returns them as announced."""
-        admissions = len(changes.admitted_at)
-        if not admissions and not changes.evicted:
+        admitted_at, evicted_at, evicted = changes
+        if not len(admitted_at) and not len(evicted):
             return None
-        count = admissions + len(changes.evicted)
-        numbers = [*changes.admitted_at, *changes.evicted_at, *changes.evicted]
-        columns = np.frombuffer(struct.pack(f"{len(numbers)}q", *numbers), np.int64)  # twice np.array's speed
-        positions = columns[:count]
-        items = np.concatenate((requests.items[positions[:admissions]], columns[count:]))
-        growth = self.sizes[items]
-        growth[admissions:] *= -1
-        peak = np.bincount(positions, growth).cumsum()
-        check_fits(self._size(self.held) + peak.item(peak.argmax()), self.capacity)
+        announced = self._keys(_as_list(admitted_at), _as_list(evicted_at), _as_list(evicted), requests)
+        entered = buffers.new_longs(len(admitted_at))
+        keys, holds, new = buffers.longs(announced), buffers.flags(self.holds), buffers.longs(entered)
+        count, last, was_held = 0, -1, 0
+        for place in range(len(announced)):
+            item, admits = keys[place] >> 33, keys[place] & 1
+            if holds[item] == admits:
+                raise ValueError("the policy admitted an item that it held, or evicted one that it did not")
+            if item != last:
+                last, was_held = item, holds[item]
+            holds[item] = admits
+            if not was_held:
+                if admits:
+                    new[count] = item
+                count += 2 * admits - 1
+        self.held = buffers.frozen(
+            buffers.merge_marked(self.holds, self.held, buffers.part(entered, 0, count))
+        )
+        return buffers.frozen(announced)
 
-        keys = change_keys(items, requests.order[positions])
-        keys[:admissions] |= 1
-        keys.sort()
-        items, after = keys >> ITEM_SHIFT, (keys & 1).astype(bool)
-        again = items[1:] == items[:-1]
-        was_held = self.holds[items]
-        before = was_held.copy()
-        np.putmask(before[1:], again, after[:-1])
-        if np.count_nonzero(before == after):
-            raise ValueError("the policy admitted an item that it held, or evicted one that it did not")
-        # An item's last change stands where it leaves the item otherwise than it found it.
-        stands = after != was_held
-        stands[:-1] &= ~again
-        items, after = items.compress(stands), after.compress(stands)
-        self.holds[items] = after
-        held = np.concatenate((self.held.compress(self.holds[self.held]), items.compress(after)))
-        held.sort()
-        self.held = frozen(held)
-        return frozen(keys)
+    def _keys(
+        self, admitted_at: list[int], evicted_at: list[int], evicted: list[int], requests: Requests
+    ) -> Longs:
+        """The changes by item and then by time, once they are known to fit after each request."""
+        asked, numbers = requests.items, requests.order
+        count, known, admissions = len(asked), len(self.holds), len(admitted_at)
+        if len(evicted_at) != len(evicted):
+            raise ValueError("the policy gave `evicted_at` and `evicted` of different lengths")
+        if len(numbers) != count or not (
+            buffers.all_below(asked, known) and buffers.all_below(numbers, 1 << 31)
+        ):
+            raise ValueError("the requests do not fit the scenario")
+        announced, growths = buffers.new_longs(admissions + len(evicted)), buffers.new_reals(count)
+        items, order, sizes = buffers.longs(asked), buffers.longs(numbers), buffers.reals(self.sizes)
+        keys, growth = buffers.longs(announced), buffers.reals(growths)
+        for place in range(admissions):
+            position = admitted_at[place]
+            if not 0 <= position < count:
+                raise ValueError(f"the policy admitted at position {position} of {count} requests")
+            keys[place] = items[position] << 33 | order[position] << 1 | 1
+            growth[position] += sizes[items[position]]
+        for place in range(len(evicted)):
+            position, item = evicted_at[place], evicted[place]
+            if not 0 <= position < count:
+                raise ValueError(f"the policy evicted at position {position} of {count} requests")
+            if not 0 <= item < known:
+                raise ValueError(f"the policy evicted item {item}, which is outside 0 to {known - 1}")
+            keys[admissions + place] = item << 33 | order[position] << 1
+            growth[position] -= sizes[item]
+        grown = peak = 0.0
+        for position in range(count):
+            grown += growth[position]
+            if grown > peak:
+                peak = grown
+        check_fits(self._size(self.held) + peak, self.capacity)
+        buffers.sort(announced)
+        return announced
 
     def _size(self, items: Ints) -> float:
-        return float(self.sizes[items].sum()) if self._only_size is None else self._only_size * len(items)
+        if self._only_size < 0:
+            return buffers.total(buffers.taken(self.sizes, items))
+        return self._only_size * len(items)
+
+
+def _as_list(numbers: Any) -> list[int]:
+    return numbers if type(numbers) is list else list(numbers)
 
 
 def item_ids(decision: ArrayLike, count: int) -> Ints:
@@ -90,11 +121,11 @@ def item_ids(decision: ArrayLike, count: int) -> Ints:
     if items.ndim != 1 or items.dtype.kind not in "iu":
         raise ValueError("`decide` must return item ids, or a boolean mask over all items")
     items = items.astype(np.int64)
-    if np.count_nonzero(items[1:] <= items[:-1]):
-        items.sort()
-        if np.count_nonzero(items[1:] == items[:-1]):
+    if not buffers.ascends(items):
+        buffers.sort(items)
+        if not buffers.ascends(items):
             raise ValueError("`decide` returned an item twice")
-    if items.item(0) < 0 or items.item(-1) >= count:
+    if not buffers.all_below(items, count):
         raise ValueError(f"`decide` returned an item outside 0 to {count - 1}")
     return items
 

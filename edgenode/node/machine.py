@@ -17,6 +17,7 @@ from edgenode.policies.params import make_params
 from edgenode.policies.replacing import Changes, ReplacingPolicy
 from edgenode.policies.state import capture, reinstate
 from edgenode.policies.view import Observation, RequestBatch
+from protocol import buffers
 from protocol.arrays import NO_INTS, Arrays, Ints, Longs
 from protocol.errors import RunError
 from protocol.messages import (
@@ -66,7 +67,9 @@ class Node:
             self.policy = policy(self.view, make_params(policy, setup.params))
         except (Exception, SystemExit) as error:
             raise PolicyError(setup, "at its start") from error
-        self._learns = policy.learn is not Policy.learn
+        self.tells_fetches = True  # an engine may clear this at all nodes, where none of them learns
+        self.learns = policy.learn is not Policy.learn
+        self._id, self._records = setup.node, setup.record
         self._spans = self.delivery.spans_periods
         self._messages = self._bytes = 0
 
@@ -98,7 +101,7 @@ class Node:
         self.policy.restore(learned)
 
     def _take_part(self, work: Work, requests: Requests) -> Generator[Outbox, Inbox, Report]:
-        policy, period, node = self.policy, work.period, self.setup.node
+        policy, period, node = self.policy, work.period, self._id
         self._messages = self._bytes = 0
         busy = work.busy or self._spans
 
@@ -122,7 +125,8 @@ class Node:
 
         # Announce.
         note = policy.note()
-        announcement = Announcement(self.cache.held, changes, None if note is None else observe.seal(note))
+        sealed = None if note is None else observe.seal(note)
+        announcement = buffers.record(Announcement, (self.cache.held, changes, sealed))
         notes = self.directory.receive(period, (yield self._to_all(announcement)))
         if changes is not None:
             self.directory.changes[self.directory.own_row] = changes
@@ -131,13 +135,13 @@ class Node:
         outcome = self.delivery.serve(period, requests)
         fetches = self._by_source(outcome)
         served_here = {node: fetches.pop(node)} if node in fetches else {}
-        if busy:
-            served_here.update(sorted((yield self._to_each(fetches)).items()))
+        if busy and self.tells_fetches:
+            served_here.update(sorted((yield fetches).items()))
 
         # Learn and report.
-        if self._learns:
+        if self.learns:
             policy.learn(self._observation(period, outcome, served_here, notes))
-        costs = Costs(prefetched, loaded, self._messages, self._bytes)
+        costs = buffers.record(Costs, (prefetched, loaded, self._messages, self._bytes))
         return self._report(period, outcome, costs, self.cache.held, origin_size, copied)
 
     def _place(self, decision: ArrayLike) -> tuple[int, float]:
@@ -163,8 +167,9 @@ class Node:
         if self.policy.sees != "hits":
             own, transfers = observe.routed(outcome, self.directory), self.delivery.transfers()
         rows = outcome.rows
-        passed_on = int(np.count_nonzero(rows != self.directory.own_row)) if len(rows) else 0
-        return Observation(period, self.cache.held, observe.served(fetches), passed_on, own, notes, transfers)
+        passed_on = observe.count_others(rows, self.directory.own_row)
+        fields = (period, self.cache.held, observe.served(fetches), passed_on, own, notes, transfers)
+        return buffers.record(Observation, fields)
 
     def _report(
         self,
@@ -175,20 +180,12 @@ class Node:
         prefetched: float = 0.0,
         copied: float = 0.0,
     ) -> Report:
-        transfers = self.delivery.transfers() if self.setup.record else None
+        transfers = self.delivery.transfers() if self._records else None
         record = transfers and observe.record(outcome, transfers, self.directory.links.running)
-        traffic = Traffic(outcome.origin_size + prefetched, outcome.peer_size, copied)
-        return Report(
-            self.setup.node,
-            period,
-            outcome.tally,
-            costs,
-            held,
-            outcome.latencies,
-            record,
-            traffic,
-            outcome.links,
-            waits=outcome.waits,
+        tally, latencies, _, _, _, _, origin_size, peer_size, links, waits = outcome
+        traffic = buffers.record(Traffic, (origin_size + prefetched, peer_size, copied, 0))
+        return buffers.record(
+            Report, (self._id, period, tally, costs, held, latencies, record, traffic, links, None, waits)
         )
 
     def _negotiate(self, round_number: int) -> Generator[Outbox, Inbox, None]:
@@ -203,10 +200,16 @@ class Node:
         self, policy: ReplacingPolicy, requests: Requests
     ) -> Generator[Outbox, Inbox, tuple[Requests, Ints]]:
         """Hand each request to its item's owner. Returns those to play here, and where each arrived."""
-        node, shares = self.setup.node, {}
+        node, shares = self._id, {}
         if len(requests.items):
-            owners = policy.owners(requests.items)
-            shares = {owner: Forward(requests.select(owners == owner)) for owner in set(owners.tolist())}
+            owners = np.ascontiguousarray(policy.owners(requests.items), np.int64)
+            if owners.shape != requests.items.shape or not buffers.all_below(owners, self.setup.nodes + 1):
+                raise ValueError("`owners` must name a linked neighbour or this node for each item")
+            bounds = observe.group_bounds(owners, self.setup.nodes + 1)
+            places, starts = observe.grouped(owners, bounds), bounds.tolist()
+            for owner in set(owners.tolist()):
+                share = buffers.part(places, starts[owner], starts[owner + 1])
+                shares[owner] = buffers.record(Forward, (observe.select(requests, share),))
         own_share = shares.pop(node, None)
         if strangers := shares.keys() - self.linked:
             raise ValueError(f"`owners` named node {min(strangers)}, which is no linked neighbour")
@@ -219,19 +222,16 @@ class Node:
         merged = observe.join(list(parts.values()))
         arrival = merged.order.argsort()
         homes = np.array(list(parts)).repeat([len(part.items) for part in parts.values()])
-        return merged.select(arrival), homes[arrival]
+        return observe.select(merged, arrival), homes[arrival]
 
     def _replace(
         self, policy: ReplacingPolicy, requests: Requests, homes: Ints | None
     ) -> tuple[int, float, Longs | None]:
         """Returns how many items entered, the size of those that came as free copies, and the changes."""
         if not self._spans:
-            changes = policy.replay(RequestBatch(*requests, homes))
-            return (
-                len(changes.admitted_at),
-                self._copied(changes, requests, homes),
-                self.cache.apply(changes, requests),
-            )
+            changes = policy.replay(observe.as_batch(requests, homes))
+            keys = self.cache.apply(changes, requests)
+            return len(changes.admitted_at), self._copied(changes, requests, homes), keys
         # All of this precedes the period's requests, so neighbours need no timeline.
         places = np.arange(len(requests.items))
         changes = policy.replay(RequestBatch(places - len(places), *requests[1:], homes))
@@ -239,27 +239,31 @@ class Node:
         return len(changes.admitted_at), self._copied(changes, requests, homes), None
 
     def _copied(self, changes: Changes, requests: Requests, homes: Ints | None) -> float:
-        if homes is None or not changes.admitted_at:
+        if homes is None or not len(changes.admitted_at):
             return 0.0
         admitted = np.array(changes.admitted_at)
         return float(self.setup.sizes[requests.items[admitted[homes[admitted] != self.setup.node]]].sum())
 
     def _by_source(self, outcome: Outcome) -> dict[int, Fetches]:
-        """The requests that each cache served, this node's own included."""
+        """The requests that each cache served, this node's own included. It counts the messages too."""
+        fetches: dict[int, Fetches] = {}
         rows = outcome.rows if outcome.credited is None else outcome.credited
         if not len(rows):
-            return {}
-        counts = np.bincount(rows).tolist()[: self.directory.origin_row]
-        if not any(counts):
-            return {}
-        hits = rows.astype(np.uint16).argsort(kind="stable")[: sum(counts)]
-        requests, saved = outcome.requests.select(hits), outcome.saved[hits]
-        fetches, start = {}, 0
-        for source, count in zip(self.directory.cache_ids, counts, strict=False):
-            if count:
-                part = slice(start, start + count)
-                fetches[source] = Fetches(requests.select(part), saved[part])
-                start += count
+            return fetches
+        requests, own_row = outcome.requests, self.directory.own_row
+        bounds = observe.group_bounds(rows, own_row + 2)
+        starts = buffers.longs(bounds)
+        if starts[own_row]:
+            self._bytes += starts[own_row] * (requests.payload_bytes() // len(rows) + 8)  # with `saved`
+            for row in range(own_row):
+                self._messages += starts[row] < starts[row + 1]
+        if self.tells_fetches:
+            places = observe.grouped(rows, bounds)
+            for row in range(own_row + 1):
+                if starts[row] < starts[row + 1]:
+                    hits = buffers.part(places, starts[row], starts[row + 1])
+                    fields = observe.select(requests, hits), buffers.taken(outcome.saved, hits)
+                    fetches[self.directory.cache_ids[row]] = buffers.record(Fetches, fields)
         return fetches
 
     def _to_all(self, message: PeerMessage) -> PeerMessage:

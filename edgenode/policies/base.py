@@ -2,14 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from types import SimpleNamespace
+from typing import Any, ClassVar, Literal, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from edgenode.policies.state import capture, reinstate
+from edgenode.policies.state import attributes, capture, reinstate
 from edgenode.policies.view import Arrays, Facts, NodeView, Note, Observation
 
 Sees = Literal["hits", "requests", "future"]
+
+
+@dataclass(frozen=True)
+class NoParams:
+    """Redefine `Policy.Params` with a field for each `--set policy.NAME=VALUE`; a bad one is a ValueError."""
 
 
 class Policy:
@@ -22,10 +28,9 @@ class Policy:
     sees: ClassVar[Sees] = "hits"
     source: ClassVar[str] = ""  # where the algorithm comes from
     foresight: ClassVar[str | None] = None  # for a bound: the module of `controller.foresight` that feeds it
+    _unsaved: ClassVar[tuple[str, ...]] = ()  # attributes that a checkpoint leaves out
 
-    @dataclass(frozen=True)
-    class Params:
-        """Redefine with a field for each `--set policy.NAME=VALUE`. Raise ValueError for a bad value."""
+    Params: TypeAlias = NoParams
 
     def __init__(self, view: NodeView, params: Any) -> None:
         self.view = view
@@ -72,7 +77,8 @@ class Policy:
 
     def state(self) -> Any:
         """Plain data for a checkpoint. The default covers numbers, arrays, containers and helper objects."""
-        return capture(self, skip=(self.params, self.view, self.view.peer_items, self.view.peer_holds))
+        saved = SimpleNamespace(**{k: v for k, v in attributes(self).items() if k not in self._unsaved})
+        return capture(saved, skip=(self.params, self.view, self.view.peer_items, self.view.peer_holds))
 
     def restore(self, state: Any) -> None:
         """Bring a newly started policy to a saved `state`."""

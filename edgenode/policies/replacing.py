@@ -29,12 +29,24 @@ class ReplacingPolicy(Policy):
     sees: ClassVar[Sees] = "requests"
     forwards: ClassVar[bool] = False  # if set, each request is played by the node that `owners` names
     plays_own: ClassVar[bool] = False  # if set too, also by the node at which it arrived
+    _unsaved: ClassVar[tuple[str, ...]] = ("_size_column",)
 
     def __init__(self, view: NodeView, params: Any) -> None:
+        # Compiled, these are fields, which a default in a subclass's body would hide.
+        for kind in type(self).__mro__[: type(self).__mro__.index(ReplacingPolicy)]:
+            for name in (
+                {"view", "params", "cached", "free"} & vars(kind).keys() & vars(ReplacingPolicy).keys()
+            ):
+                delattr(kind, name)
+        self.view, self.params = view, params
+        self._size_column = view.sizes
         self.cached: set[int] = set()
         self.free = room(view.capacity)
         self._dropped: Counter[int] = Counter()  # by `decide`: how often `victim` may still name each
         super().__init__(view, params)
+
+    def _listed_size(self, item: int) -> float:
+        return float(self._size_column[item])
 
     def owners(self, items: Ints) -> Ints:
         """For each item, this node's id or that of a neighbour whose link is up."""
@@ -78,7 +90,7 @@ class ReplacingPolicy(Policy):
         """A missed item has arrived. Returns the items evicted for it, or None if it is not admitted."""
         if item in self.cached:  # a prefetch came first
             return []
-        size = self.view.sizes.item(item)
+        size = self._listed_size(item)
         if not self.on_miss(item) or size > self.view.capacity:
             return None
         evicted = []
@@ -86,7 +98,7 @@ class ReplacingPolicy(Policy):
             victim = self.victim()
             if victim in self.cached:
                 self.cached.remove(victim)
-                self.free += self.view.sizes.item(victim)
+                self.free += self._listed_size(victim)
                 evicted.append(victim)
             elif self._dropped[victim]:
                 self._dropped[victim] -= 1
@@ -102,7 +114,7 @@ class ReplacingPolicy(Policy):
         for item in removed:
             if item in self.cached:
                 self.cached.remove(item)
-                self.free += self.view.sizes.item(item)
+                self.free += self._listed_size(item)
                 self._dropped[item] += 1
                 self.on_remove(item)
         if type(self).victim is ReplacingPolicy.victim:  # it does not use the hooks
@@ -110,14 +122,13 @@ class ReplacingPolicy(Policy):
         for item in added:
             if item not in self.cached:
                 self.cached.add(item)
-                self.free -= self.view.sizes.item(item)
+                self.free -= self._listed_size(item)
                 self.on_admit(item)
 
     def replay(self, requests: RequestBatch) -> Changes:
         admitted_at, evicted_at, evicted = changes = Changes([], [], [])
-        request, offer = self.request, self.offer
         for position, item in enumerate(requests.items.tolist()):
-            if not request(item) and (victims := offer(item)) is not None:
+            if not self.request(item) and (victims := self.offer(item)) is not None:
                 admitted_at.append(position)
                 for victim in victims:
                     evicted_at.append(position)

@@ -6,6 +6,7 @@ import functools
 import platform
 import secrets
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -28,6 +29,7 @@ from edgenode.session.memory import check_memory
 from edgenode.session.node_policies import policies_by_node
 from edgenode.session.policy_choice import ChosenPolicy, choose_policy, is_bounded
 from edgenode.session.slow_policies import SlowPolicies
+from protocol import build
 from protocol.errors import InputError, RunError
 
 _SECONDS_BETWEEN_SNAPSHOTS = 0.25
@@ -50,6 +52,9 @@ class Session:
         """With `cut` it resumes that run. With `remote` the nodes may be on other machines."""
         if pace is not None and not pace > 0:
             raise InputError(f"--pace is in periods per second and must be above 0, not {pace}")
+        build.check()
+        if advice := build.advice_once():
+            print(advice, file=sys.stderr)
         self.pace = pace
         self.policy = choose_policy(scenario, policy)
         self.cut = cut
@@ -297,7 +302,7 @@ class Session:
 
 @functools.cache
 def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
+    versions = {"python": platform.python_version(), "build": build.name()}
     for package in ("edgenode", "numpy", "pyzmq", "msgpack", "jax"):
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)

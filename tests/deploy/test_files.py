@@ -41,6 +41,7 @@ def test_compose_accepts_another_size_with_ports_on_loopback_and_no_root(tmp_pat
 def test_the_build_context_is_what_the_wheel_needs_and_no_more():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     needed = {"pyproject.toml", "deploy/requirements.py", "LICENSE", project["project"]["readme"]}
+    needed.update(("compile.py", "hatch_build.py"))
     needed.update(project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"])
     rules = [line for line in (ROOT / ".dockerignore").read_text().splitlines() if line[0] != "#"]
     assert rules[0] == "*"

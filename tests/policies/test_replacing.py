@@ -32,6 +32,14 @@ def with_decide(base):
     return Deciding
 
 
+def cached_by(policy):
+    return (
+        [item for item, _ in dict(policy.state()[1])["queue"][1]]
+        if isinstance(policy, built_in("lru"))
+        else policy.cached
+    )
+
+
 @pytest.mark.parametrize(
     "name", [None, "lru", "lfu", "fifo", "s3fifo", "sieve", "arc", "wtinylfu", "gdsf", "lru-mad"]
 )
@@ -39,7 +47,7 @@ def test_the_tables_follow_a_decide_that_evicts_and_adds(name):
     policy = with_decide(built_in(name) if name else ThreeHooks)
     for nodes, _, reports in step_through(small(capacity=9, periods=80, workload=SIZED), policy):
         for node, report in zip(nodes, reports, strict=True):
-            assert sorted(node.policy.queue if name == "lru" else node.policy.cached) == report.held.tolist()
+            assert sorted(cached_by(node.policy)) == report.held.tolist()
             assert node.policy.free == pytest.approx(9 - node.view.sizes[report.held].sum(), abs=1e-9)
 
 

@@ -48,7 +48,8 @@ def python_names():
             yield from (f"python {name}.{field}" for field in fields)
         for key, member in members.items():
             function = getattr(member, "__func__", member)
-            arguments = list(inspect.signature(function).parameters) if inspect.isfunction(function) else []
+            has_code = hasattr(function, "__code__")  # a compiled function has it too
+            arguments = list(inspect.signature(function).parameters) if has_code else []
             yield from (
                 f"python {name}{key} {word}".rstrip()
                 for word in ["", *arguments]

@@ -27,7 +27,7 @@ class Arc(ReplacingPolicy):
     def on_miss(self, item: int) -> bool:
         recent, frequent = self.recent_ghosts, self.frequent_ghosts
         self.was_frequent = item in frequent.items
-        page = self.view.sizes.item(item)  # the paper's step is one page
+        page = self._listed_size(item)  # the paper's step is one page
         if item in recent.items:
             step = page * (frequent.size / recent.size if frequent.size > recent.size else 1)
             self.target = min(self.target + step, self.view.capacity)
@@ -46,7 +46,7 @@ class Arc(ReplacingPolicy):
         return frequent.move(frequent.oldest(), self.frequent_ghosts)
 
     def on_admit(self, item: int) -> None:
-        (self.frequent if item in self.repeated else self.recent).add(item, self.view.sizes.item(item))
+        (self.frequent if item in self.repeated else self.recent).add(item, self._listed_size(item))
         self.repeated.discard(item)
         capacity = room(self.view.capacity)
         self._trim(self.recent_ghosts, item, capacity - self.recent.size)
@@ -57,8 +57,7 @@ class Arc(ReplacingPolicy):
         self.recent.discard(item)
         self.frequent.discard(item)
 
-    @staticmethod
-    def _trim(ghosts: Segment, admitted: int, limit: float) -> None:
+    def _trim(self, ghosts: Segment, admitted: int, limit: float) -> None:
         ghosts.discard(admitted)  # still there if it was prefetched
         while ghosts.items and ghosts.size > limit:
             ghosts.discard(ghosts.oldest())

@@ -23,14 +23,14 @@ class Gdsf(ReplacingPolicy):
 
     def on_miss(self, item: int) -> bool:
         """Admit it unless it would itself be among the lowest that must go to make room."""
-        priority, sizes = self._count(item), self.view.sizes
-        needed, lower = sizes.item(item) - self.free, self.ranked.ascending()
+        priority = self._count(item)
+        needed, lower = self._listed_size(item) - self.free, self.ranked.ascending()
         while needed > 0:
             other = next(lower, None)
             if other is None or self.ranked.priorities[other][0] > priority:
-                del self.counts[item]
+                self.counts.pop(item)
                 return False
-            needed -= sizes.item(other)
+            needed -= self._listed_size(other)
         self.missed = {item: priority}
         return True
 
@@ -42,7 +42,7 @@ class Gdsf(ReplacingPolicy):
             self.counts[item] += 1
 
     def on_remove(self, item: int) -> None:
-        del self.counts[self.ranked.remove(item)]
+        self.counts.pop(self.ranked.remove(item), None)
 
     def victim(self) -> int:
         item = self.ranked.lowest()
@@ -52,8 +52,8 @@ class Gdsf(ReplacingPolicy):
 
     def _count(self, item: int) -> float:
         """Count a request, and return the item's new priority."""
-        self.counts[item] += 1
-        return self.clock + self.counts[item] / float(self.view.sizes.item(item))
+        count = self.counts[item] = self.counts.get(item, 0) + 1
+        return self.clock + count / self._listed_size(item)
 
     def _rank(self, item: int, priority: float) -> None:
         self.requests += 1

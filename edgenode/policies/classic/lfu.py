@@ -2,9 +2,15 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from edgenode.policies.ranked import Ranked
 from edgenode.policies.replacing import ReplacingPolicy
+
+
+@dataclass(frozen=True)
+class LfuParams:
+    keep_counts: bool = False  # remember an item's requests after its eviction
 
 
 class Lfu(ReplacingPolicy):
@@ -12,9 +18,7 @@ class Lfu(ReplacingPolicy):
 
     source = "classic"
 
-    @dataclass(frozen=True)
-    class Params:
-        keep_counts: bool = False  # remember an item's requests after its eviction
+    Params: TypeAlias = LfuParams
 
     def start(self) -> None:
         self.counts: Counter[int] = Counter()
@@ -22,11 +26,12 @@ class Lfu(ReplacingPolicy):
         self.clock = 0
 
     def on_hit(self, item: int) -> None:
-        self.counts[item] += 1
+        count = self.counts[item] = self.counts.get(item, 0) + 1
         self.clock += 1
-        self.ranked.put(item, (self.counts[item], self.clock))
+        self.ranked.put(item, (count, self.clock))
 
-    on_admit = on_hit
+    def on_admit(self, item: int) -> None:
+        Lfu.on_hit(self, item)
 
     def on_wait(self, item: int) -> None:
         if not self.request(item):
@@ -35,7 +40,7 @@ class Lfu(ReplacingPolicy):
     def on_remove(self, item: int) -> None:
         self.ranked.remove(item)
         if not self.params.keep_counts:
-            del self.counts[item]
+            self.counts.pop(item, None)
 
     def victim(self) -> int:
         item = self.ranked.lowest()

@@ -89,7 +89,6 @@ class LruMad(ReplacingPolicy):
             self.table[:, column] = self.table[:, len(self.items)]
 
     def _now(self) -> float:
-
         return self.period if self.view.now is None else self.view.now
 
     def _count(self, item: int) -> None:
@@ -100,7 +99,7 @@ class LruMad(ReplacingPolicy):
         """Algorithm 1: a request within z of the last supposed miss waits for the rest of that fetch."""
         fetches, started, total = self.history.get(item, (0, 0.0, 0.0))
         measured = item in self.fetch_time
-        z = self.fetch_time[item] if measured else self.view.sizes.item(item) / self.view.links.origin
+        z = self.fetch_time[item] if measured else self._listed_size(item) / self.view.links.origin
         if fetches and (measured or self.slotted) and 0 <= time - started < z:
             self.history[item] = fetches, started, total + z - (time - started)
         else:
@@ -110,5 +109,5 @@ class LruMad(ReplacingPolicy):
         fetches, _, total = self.history[item]
         column = self.columns[item]
         # Where fetches take no time, the small term leaves LRU's order.
-        self.table[0, column] = total / fetches / self.view.sizes.item(item) + 1e-100
+        self.table[0, column] = total / fetches / self._listed_size(item) + 1e-100
         self.table[1, column] = self.last_request[item]

@@ -2,10 +2,23 @@
 
 from collections import Counter, OrderedDict, deque
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from edgenode.policies.replacing import ReplacingPolicy
 
 _MOST_CREDIT = 3
+
+
+@dataclass(frozen=True)
+class S3FifoParams:
+    small_share: float = 0.1  # of the capacity; the ghost queue remembers as much as the rest holds
+    promote_after: int = 2  # hits in the small queue that earn a place in the main one
+
+    def __post_init__(self) -> None:
+        if not 0 < self.small_share < 1:
+            raise ValueError(f"policy.small_share must lie between 0 and 1, not {self.small_share}")
+        if not 1 <= self.promote_after <= _MOST_CREDIT:
+            raise ValueError(f"policy.promote_after must be 1, 2 or 3, not {self.promote_after}")
 
 
 class S3Fifo(ReplacingPolicy):
@@ -13,16 +26,7 @@ class S3Fifo(ReplacingPolicy):
 
     source = "Yang et al. 2023"
 
-    @dataclass(frozen=True)
-    class Params:
-        small_share: float = 0.1  # of the capacity; the ghost queue remembers as much as the rest holds
-        promote_after: int = 2  # hits in the small queue that earn a place in the main one
-
-        def __post_init__(self) -> None:
-            if not 0 < self.small_share < 1:
-                raise ValueError(f"policy.small_share must lie between 0 and 1, not {self.small_share}")
-            if not 1 <= self.promote_after <= _MOST_CREDIT:
-                raise ValueError(f"policy.promote_after must be 1, 2 or 3, not {self.promote_after}")
+    Params: TypeAlias = S3FifoParams
 
     def start(self) -> None:
         self.small: deque[int] = deque()
@@ -60,7 +64,7 @@ class S3Fifo(ReplacingPolicy):
             self.small.remove(item)
         else:
             self.main.remove(item)
-            self.main_size -= self.view.sizes.item(item)
+            self.main_size -= self._listed_size(item)
 
     def victim(self) -> int:
         if self.main_size <= self.main_room:
@@ -73,16 +77,16 @@ class S3Fifo(ReplacingPolicy):
         while credit := self.credit.pop(item := self.main.popleft()):
             self.credit[item] = credit - 1
             self.main.append(item)
-        self.main_size -= self.view.sizes.item(item)
+        self.main_size -= self._listed_size(item)
         return item
 
     def _enter_main(self, item: int) -> None:
         self.credit[item] = 0
         self.main.append(item)
-        self.main_size += self.view.sizes.item(item)
+        self.main_size += self._listed_size(item)
 
     def _remember(self, item: int) -> None:
-        self.ghost[item] = self.view.sizes.item(item)
+        self.ghost[item] = self._listed_size(item)
         self.ghost_size += self.ghost[item]
         while self.ghost and self.ghost_size > self.main_room:
             self.ghost_size -= self.ghost.popitem(last=False)[1]

@@ -19,7 +19,8 @@ class Sieve(ReplacingPolicy):
     def on_hit(self, item: int) -> None:
         self.visited.add(item)
 
-    on_wait = on_hit
+    def on_wait(self, item: int) -> None:
+        self.visited.add(item)
 
     def on_admit(self, item: int) -> None:
         self.ahead.append(item)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import chain
+from typing import TypeAlias
 
 from edgenode.policies.classic.segment import Segment
 from edgenode.policies.knapsack import room
@@ -11,19 +12,22 @@ from edgenode.policies.replacing import ReplacingPolicy
 _PROTECTED_SHARE = 0.8  # of the main cache
 
 
+@dataclass(frozen=True)
+class WTinyLfuParams:
+    window_share: float = 0.01  # of the capacity; the window has room for the smallest item at least
+    sample: int = 10  # W / C: all counts are halved after this many requests for each cached item
+
+    def __post_init__(self) -> None:
+        check_range(self, "window_share", 0, 1)
+        check_range(self, "sample", 2, 1e9)
+
+
 class WTinyLfu(ReplacingPolicy):
     """An item leaves the window for the main cache only if it is more popular than all it would evict."""
 
     source = "Einziger et al. 2017"
 
-    @dataclass(frozen=True)
-    class Params:
-        window_share: float = 0.01  # of the capacity; the window has room for the smallest item at least
-        sample: int = 10  # W / C: all counts are halved after this many requests for each cached item
-
-        def __post_init__(self) -> None:
-            check_range(self, "window_share", 0, 1)
-            check_range(self, "sample", 2, 1e9)
+    Params: TypeAlias = WTinyLfuParams
 
     def start(self) -> None:
         self.window, self.probation, self.protected = Segment(), Segment(), Segment()
@@ -40,7 +44,7 @@ class WTinyLfu(ReplacingPolicy):
         # A cache that is still filling will hold more items than it does now.
         filled = 1 - self.free / room(self.view.capacity) if self.cached else 1
         if self.counted * filled >= self.params.sample * max(len(self.cached), 1):
-            self.counts = {item: count // 2 for item, count in self.counts.items() if count > 1}
+            self.counts = {each: count // 2 for each, count in self.counts.items() if count > 1}
             self.counted //= 2
 
     def on_hit(self, item: int) -> None:
@@ -54,7 +58,7 @@ class WTinyLfu(ReplacingPolicy):
 
     def on_miss(self, item: int) -> bool:
         self.on_wait(item)
-        size = self.view.sizes.item(item)
+        size = self._listed_size(item)
         self.entering = size if size <= self.window_room else 0.0
         return size <= max(self.window_room, self.free) or self._deserves_main(item, size)
 
@@ -69,7 +73,7 @@ class WTinyLfu(ReplacingPolicy):
         return main.discard(main.oldest())
 
     def on_admit(self, item: int) -> None:
-        size = self.view.sizes.item(item)
+        size = self._listed_size(item)
         (self.window if size <= self.window_room else self.probation).add(item, size)
         self._drain_window(0.0)
 
@@ -84,7 +88,8 @@ class WTinyLfu(ReplacingPolicy):
         """Move what overflows the window to the main cache, while that evicts nothing."""
         window = self.window
         while window.items and window.size + entering > self.window_room:
-            if window.items[oldest := window.oldest()] > self._main_free():
+            oldest = window.oldest()
+            if window.items[oldest] > self._main_free():
                 return
             window.move(oldest, self.probation)
 

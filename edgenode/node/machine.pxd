@@ -1,0 +1,24 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+cimport protocol.c_buffers as buffers
+from edgenode.node cimport observe
+from edgenode.node.cache cimport Cache
+from edgenode.node.directory cimport Directory
+
+cdef class Node:
+    cdef public object setup, delivery, view, policy
+    cdef readonly Directory directory
+    cdef readonly Cache cache
+    cdef public bint tells_fetches, learns
+    cdef bint _spans, _records
+    cdef object _id
+    cdef int64_t _messages, _bytes
+
+    cdef tuple _place(self, decision)
+    cdef _observation(self, period, outcome, fetches, notes)
+    cdef _report(self, period, outcome, costs, held, double prefetched=*, double copied=*)
+    cdef tuple _replace(self, policy, requests, homes)
+    cdef _copied(self, changes, requests, homes)
+    cdef dict _by_source(self, outcome)
+    cdef _to_all(self, message)
