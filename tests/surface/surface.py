@@ -1,7 +1,10 @@
 """Every public name, as lines of text. `python -m tests.surface.surface` prints them."""
 
+import ast
 import dataclasses
 import inspect
+import sys
+import types
 import typing
 
 import typer
@@ -31,6 +34,20 @@ VIEWS = (
 )
 
 
+def is_compiled(kind):
+    return isinstance(vars(kind).get("__init__"), types.WrapperDescriptorType)
+
+
+def arguments_of(function):
+    if isinstance(function, types.WrapperDescriptorType):  # a compiled `__init__` has no signature
+        kind = function.__objclass__
+        module = ast.parse(inspect.getsource(sys.modules[kind.__module__]))
+        (body,) = [node.body for node in module.body if getattr(node, "name", "") == kind.__name__]
+        (init,) = [node for node in body if getattr(node, "name", "") == "__init__"]
+        return [argument.arg for argument in init.args.args]
+    return list(inspect.signature(function).parameters) if hasattr(function, "__code__") else []
+
+
 def python_names():
     for exported in [*(getattr(edgenode, name) for name in (*edgenode.__all__, "CachingEnv")), *VIEWS]:
         name = exported.__name__
@@ -43,16 +60,15 @@ def python_names():
                 for base in ours
                 for key, value in vars(base).items()
                 if key == "__init__" or not key.startswith(("_", "model_post_init"))
+                if not (is_compiled(base) and inspect.isgetsetdescriptor(value))  # instance attributes
             }
             fields = [field for base in ours for field in inspect.get_annotations(base) if field[0] != "_"]
             yield from (f"python {name}.{field}" for field in fields)
         for key, member in members.items():
             function = getattr(member, "__func__", member)
-            has_code = hasattr(function, "__code__")  # a compiled function has it too
-            arguments = list(inspect.signature(function).parameters) if has_code else []
             yield from (
                 f"python {name}{key} {word}".rstrip()
-                for word in ["", *arguments]
+                for word in ["", *arguments_of(function)]
                 if word not in ("self", "cls")
             )
 
