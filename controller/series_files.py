@@ -35,6 +35,7 @@ _COLUMNS = {"period": ("", "slot step"), **TIME_COLUMN, **LINK_COLUMNS, "one_way
 _NEEDED = [set(pair) for pair in itertools.product(("period", "time"), ("rate", "rtt"))]
 _FLAGS = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0", ""), False)
 _ZERO = re.compile(r"0+(?:[.,]0*)?(?:e[-+]?\d+)? *[a-z/]*", re.IGNORECASE)
+_NOTES = re.compile(r"(?:note|remark|comment|description)s?", re.IGNORECASE)
 _MILLISECOND = re.compile(r'[\s"]*([0-9]{1,15})[\s",;]*')
 _EPOCH = 1e8  # seconds; a series that begins later gives dates
 _PACKET_BYTES = 1500
@@ -117,7 +118,8 @@ def _packets(file: TextFile) -> Packets:
 def _table(file: TextFile, layout: Layout, names: Names) -> Table:
     ends = layout.columns.keys() & {"source", "target"}
     # Without this, a column of links under a name that we do not know would set every link.
-    if len(ends) == 1 or (not ends and layout.width > len(layout.columns)):
+    notes = sum(bool(_NOTES.fullmatch(name)) for name in layout.header)
+    if len(ends) == 1 or (not ends and layout.width > len(layout.columns) + notes):
         raise file.error(
             layout.first_line - 1,
             "name a link with a source and a target column, or have only a period or a time, and a rate",

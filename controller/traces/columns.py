@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from controller.traces.formats.base import Format
-from controller.traces.http import ADDRESS, REQUEST_LINE, is_operation, is_status
+from controller.traces.http import ADDRESS, METHOD, REQUEST_LINE, is_operation, is_status
 from controller.traces.layout import simplified
 from controller.traces.names import OTHER, WITH_UNIT, Claim, claim_of, unit_of
 from controller.traces.quoting import listed, quoted
@@ -117,6 +117,8 @@ class _Choice:
         taken = {index for indices in self.told.values() for index in indices}
         for index, name in enumerate(self.form.names):
             claim = claim_of(name)
+            if simplified(name) == "request" and self.mostly(index, METHOD.fullmatch):  # as Varnish calls it
+                claim = claim_of("method")
             if claim and index not in taken and claim.meaning not in self.told and self._fits(index, claim):
                 claims[claim.meaning][index] = claim
         is_log = bool(claims.keys() & {"method", "status"}) or any(
@@ -186,7 +188,11 @@ class _Choice:
         is_url = _URL_NAME.search(simplified(names[item])) or self.mostly(item, lambda cell: "/" in cell)
         if not is_url:
             found.pop("query", None)
-        if "host" not in found or simplified(name := names[found["host"]]) not in ("host", "domain"):
+        if "host" not in found or simplified(name := names[found["host"]]) not in (
+            "host",
+            "domain",
+            "servername",
+        ):
             return
         hosts = set(self.cells[found["host"]])
         has_user = "user" in found or "user" in self.told

@@ -49,8 +49,11 @@ def _reading(facts: Mapping[str, Any]) -> list[tuple[str, str]]:
     columns = ", ".join(f"{meaning} = {name}" for meaning, name in reading["columns"].items())
     if reading["ignored_columns"]:
         columns += f"; not used: {', '.join(reading['ignored_columns'][:20])}"
-    rows += [("file", reading["file"]), ("read as", f"{reading['layout']}; {reading['encoding']}")]
+    count = f" ({reading['files']:,} files)" if "files" in reading else ""
+    rows += [("file", reading["file"] + count), ("read as", f"{reading['layout']}; {reading['encoding']}")]
     rows.append(("columns", columns))
+    if cells := [f"{meaning} = {quoted(cell)}" for meaning, cell in reading["first_row"].items() if cell]:
+        rows.append(("first row", ", ".join(cells)))
     return [*rows, *([("users file", reading["users_file"])] if "users_file" in reading else [])]
 
 

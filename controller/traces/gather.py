@@ -95,10 +95,12 @@ class Gathered:
             if not file.head:
                 return None
             try:
-                reader = Reader(source, text_format(file, self.settings), self.settings, self._hosts)
+                form = text_format(file, self.settings)
+                reader = Reader(source, form, self.settings, self._hosts)
             except InputError as error:
                 hint = ". If this file is no part of the trace, give a pattern such as 'logs/access*'"
-                raise InputError(f"{error}{hint if self.files.sources[1:] else ''}") from None
+                is_odd = self.files.sources[1:] and (self.readers or not form)
+                raise InputError(f"{error}{hint if is_odd else ''}") from None
             self._take(reader)
             self.encoding = file.encoding
 

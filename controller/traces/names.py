@@ -50,7 +50,7 @@ _OTHER_NAMES = {
     " requesttimestamp accesstime logtime timegenerated relativeunix relativetime elapsedtime elapsed",
     "item": "clientrequesturi requestpath urloriginal urlfull csuri httpurl httpuri requri requrl"
     " clientrequestpath urlpath uripath reqpath httppath requestline httprequest cachekey objectkey"
-    " objectname filepath hashedhostpathquery hashedpathquery anonymizedkey",
+    " objectname filepath hashedhostpathquery hashedpathquery anonymizedkey lbn lba blockid",
     "user": "remoteip clienthost clientaddr clientaddress cliip remoteaddress remotehost sourceip srcip",
     "node": "xedgelocation edgelocation edgecolocode colo serverdatacenter datacenter",
     "size": "edgeresponsebodybytes edgeresponsebytes downstreamcontentsize responsebodysize respbodysize"
@@ -61,7 +61,7 @@ _OTHER_NAMES = {
     "status": "edgeresponsestatus downstreamstatus status statuscode scstatus httpstatus httpstatuscode"
     " responsestatus responsestatuscode respstatus responsecode httpcode response code",
     "host": "vhost virtualhost clientrequesthost requesthost cshost httphost reqhost hostheader xhostheader"
-    " urihost urldomain authority bucket bucketname host domain",
+    " urihost urldomain authority bucket bucketname host domain servername",
     "query": "query querystring csuriquery uriquery urlquery requestquery clientrequestquery querystr args",
     "repeats": "opcount",
     "key_size": "keysize",

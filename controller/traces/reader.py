@@ -51,13 +51,17 @@ class Reader:
     def description(self) -> dict[str, Any]:
         form, used = self.form, {index for indices in self.parts.values() for index in indices}
         is_named = form.header_line or not form.columns
-        names = [quoted(name) if is_named else name for name in form.names]
+        names = [quoted(name) if is_named else form.captions.get(name, name) for name in form.names]
         return {
             "layout": form.description,
             "columns": {
                 name: " + ".join(names[n] for n in parts)
                 for name, parts in self.parts.items()
                 if name != "vhost" or any(form.samples[parts[0]])
+            },
+            "first_row": {
+                name: " ".join(cell for n in parts for cell in form.samples[n][:1])[:200]
+                for name, parts in self.parts.items()
             },
             "ignored_columns": [name for index, name in enumerate(names) if index not in used],
         }

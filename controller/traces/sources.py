@@ -27,7 +27,7 @@ _CODECS = {b"\x28\xb5\x2f\xfd": "zstd", b"\x50\x2a\x4d\x18": "zstd", b"\x04\x22\
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd", ".lz4")
 _NO_DATA = re.compile(
     r"(^|/)(\.|__MACOSX|(readme|licen[cs]e|_SUCCESS|(md5|sha\d*)sums?|thumbs\.db|desktop\.ini)[^/]*$)"
-    r"|\.(md|md5|sha\d+|crc)$",
+    r"|(^|/)(_(common_)?metadata|ELBAccessLogTestFile)$|\.(md|md5|sha\d+|crc)$",
     re.IGNORECASE,
 )
 

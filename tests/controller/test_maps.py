@@ -7,6 +7,7 @@ from pathlib import Path
 import networkx
 import pytest
 
+import edgenode
 from controller.link_columns import rate_unit, time_unit
 from controller.scenario.files import from_table
 from controller.topologies._link_speeds import speed_in
@@ -249,3 +250,12 @@ def test_the_abilene_backbone(world):
     assert (network.labels[1], network.labels[2]) == ("New York", "Chicago")
     assert [rate for (source, _), rate in network.rates.items() if source] == [9953.28] * 28
     assert network.rtts[1, 2] == pytest.approx(0.01146, rel=0.01)
+
+
+def test_names_are_shown_in_the_summary_and_the_report(write, tmp_path):
+    keys = {"topology.kind": "file", "topology.path": str(write(TOWNS, "map"))}
+    trace = write("time,item,node\n1,a,Bergen\n2,a,Tromso\n")
+    result = edgenode.run(trace=trace, policy="lru", engine="inline", set=keys, out=tmp_path / "run")
+    assert result["labels"] == {"1": "Alta", "2": "Bergen", "3": "Oslo", "4": "Tromso"}
+    edgenode.report(tmp_path / "run")
+    assert all("2 Bergen" in (tmp_path / "run" / name).read_text() for name in ("report.html", "tables.md"))

@@ -43,6 +43,12 @@ def test_a_rate_series_becomes_events(world, text):
     ]
 
 
+def test_a_column_of_remarks_names_no_link(world):
+    assert world("period,rate,Remarks\n0,2,checked\n").series == world("period,rate\n0,2\n").series
+    with pytest.raises(InputError, match="name a link"):
+        world("period,rate,link\n0,2,a-b\n")
+
+
 def test_a_series_runs_as_its_events_do(write):
     path = write("period,from,to,rate,one_way\n10,1,2,50,true\n20,0,1,0.5\n")
     events = [

@@ -37,6 +37,7 @@ class Format:
     time_unit: str | None = None
     row_word: str = "line"
     has_request_line: bool = False  # whether the item is sure to be written as `GET /a HTTP/1.1`
+    captions: Mapping[str, str] = field(default_factory=dict)  # words for columns without a heading
     is_host_guessed: bool = False
     is_guessed: bool = False  # whether only its shape told the columns apart
 

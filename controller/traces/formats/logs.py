@@ -36,6 +36,7 @@ KNOWN = {
     "Twitter cache trace": r"^\s*(?P<time>\d+),(?P<item>.+),(?P<key_size>\d+),(?P<size>\d+),(?P<user>\d+),"
     r"(?P<method>gets?|set|add|replace|cas|append|prepend|delete|incr|decr),\d+\s*$",
 }
+_CAPTIONS = {"item": "URL", "request": "URL", "user": "client address", "size": "bytes sent"}
 _MOST_PATTERNS = 8
 _ESSENTIAL = {"time", "request", "item", "method", "status", "size"}
 
@@ -87,6 +88,17 @@ def log(
     head = lines_of("\n".join(file.head.values()) + "\n")
     samples = [cells.to_pylist() for cells in extract(head, pattern, list(range(len(names))))[1]]
     columns = {name: index for index, name in enumerate(names) if name != "bytes_sent"}
+    is_web = "key_size" not in names
     if "request" in columns:
         columns["item"] = columns.pop("request")
-    return Format(name, names, samples, rows, columns, has_request_line="request" in names)
+    captions = _CAPTIONS | ({"item": "key", "size": "object size"} if "bytes_sent" in names else {})
+    return Format(
+        name,
+        names,
+        samples,
+        rows,
+        columns,
+        has_request_line="request" in names,
+        captions=captions if is_web else {},
+        time_unit=None if is_web else "s",
+    )

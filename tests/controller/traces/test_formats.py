@@ -76,6 +76,7 @@ RECORDS = {
     | {"EdgeResponseStatus": "#{status}", "EdgeStartTimestamp": "#{epoch}000000000"},
     "Fastly": {"timestamp": ISO[:-1] + "+0000", "client_ip": "{ip}", "host": "x.example", "url": "/{item}"}
     | {"request_method": "{method}", "response_status": "#{status}", "response_body_size": "#{size}"},
+    "Varnish": {"start": "#{epoch}", "ip": "{ip}", "request": "{method}", "url": "/{item}", "status": "#{status}", "bytes": "#{size}"},
     "Google Cloud": {"timestamp": ISO, "resource": {"type": "http_load_balancer"}, "httpRequest": {
         "requestMethod": "{method}", "requestUrl": "https://x.example/{item}", "requestSize": "{n}",
         "status": "#{status}", "responseSize": "{size}", "remoteIp": "{ip}"}},
@@ -176,6 +177,12 @@ def test_a_server_may_change_its_format_within_a_file(write):
     check(mixed(LOGS["forwarded addresses"], LOGS["fields around the time"]))
     fields = "#Fields: date time c-ip sc-bytes sc-status cs-method cs-uri-stem cs-uri-query\n"
     check(mixed(LOGS["IIS"], fields + "{t:%Y-%m-%d %H:%M:%S} {ip} {size} {status} {method} /get id={item}"))
+
+
+def test_the_first_row_is_shown_as_it_was_read(write):
+    reading = trace_of(write(written(LOGS["duration first"]))).reading
+    assert reading["columns"]["user"] == "client address"
+    assert (reading["first_row"]["user"], reading["first_row"]["size"]) == ("192.0.2.0", "1000")
 
 
 def test_the_edge_location_is_the_node(write):
