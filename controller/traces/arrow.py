@@ -31,6 +31,10 @@ def scalar(text: str) -> Any:
     return texts([text])[0]
 
 
+def blanks(count: int) -> Texts:
+    return _from_offsets(np.zeros(count + 1), b"")
+
+
 def joined(columns: Sequence[Texts], separator: str = "") -> Texts:
     return pc.binary_join_element_wise(*columns, scalar(separator))
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from controller.traces.arrow import Texts, as_texts, from_numpy, lines_of, texts, to_numpy
+from controller.traces.arrow import Texts, as_texts, blanks, from_numpy, lines_of, to_numpy
 from controller.traces.formats.base import SAMPLE_ROWS, Format, Rows, batches, merged
 from controller.traces.text import TextFile
 
@@ -59,7 +59,7 @@ def log(
         found = pc.extract_regex(lines, pattern)
         good = found.filter(found.is_valid())
         groups = dict(zip((group.name for group in found.type), good.flatten(), strict=True))
-        cells = [as_texts(groups.get(names[n]) or texts([""] * len(good))) for n in wanted]
+        cells = [as_texts(groups.get(names[n]) or blanks(len(good))) for n in wanted]
         return to_numpy(found.is_valid()), cells
 
     def learnt(lines: Texts) -> bool:

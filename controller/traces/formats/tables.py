@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from controller.traces.arrow import as_texts, texts
+from controller.traces.arrow import as_texts, blanks, texts
 from controller.traces.formats.base import Format, Rows, line_numbers, parsed
 from controller.traces.layout import DATE_THEN_CLOCK, SEPARATORS, SPACES, Layout, cells_of, split_lines
 from controller.traces.numbers import usual_mark
@@ -37,7 +37,7 @@ def table(file: TextFile, layout: Layout) -> Format:
             for batch in parsed(
                 (block for _, block in section), partial(_at_once, *how), partial(_by_line, *how)
             ):
-                batch.cells = {n: batch.cells.get(n) or texts([""] * len(batch.lines)) for n in wanted}
+                batch.cells = {n: batch.cells.get(n) or blanks(len(batch.lines)) for n in wanted}
                 yield batch
 
     first = [cells for cells in layout.first_rows(file, joins_dates) if tuple(cells) != layout.header]
