@@ -14,7 +14,7 @@ from controller.scenario.model import Scenario
 from controller.traffic import LinkLoads, TierHits
 from controller.world import World
 from protocol.arrays import Arrays
-from protocol.errors import RunError
+from protocol.errors import InputError, RunError
 from protocol.messages import ORIGIN, Links, Report, Setup, Work
 
 _REPORTS_PER_BLOCK = 1024
@@ -55,14 +55,19 @@ class Controller:
         self._colours = world.network.colours()
         self._requests = replay(world.tables(), len(self.node_ids))
         self.requests_sent = 0
-        self._last_request = 0.0
+        self.last_request = 0.0  # the time of the last that has gone out
+        # The live engine hands periods out and counts them bit by bit, and can stop inside one.
+        self.next_moment: tuple[int, float] | None = None  # a period, and how far into it
+        self.cut_short = False
+        self.early = np.zeros_like(self.totals.by_node)  # as `totals.by_node`, with the open periods too
+        self.periods = world.periods
         self._live_events: list[Event] = []
         self._open: dict[int, dict[int, Report]] = {}
         self._uncollected: list[Report] = []
 
     @property
     def finished(self) -> bool:
-        return self.completed == self.world.periods
+        return self.completed == self.periods and not self.cut_short
 
     def setup(self, node: int) -> Setup:
         world, policy, parents = self.world, self.policies[node - 1], self.world.network.parents
@@ -102,7 +107,7 @@ class Controller:
         if self.timed and times is not None and len(times):
             times = times / self.clock.speedup
             timing = {node: times[batch.order] for node, batch in requests.items()}
-            self._last_request = times.item(-1)
+            self.last_request = times.item(-1)
         for batch in requests.values():
             self.requests_sent += len(batch.items)
         future = self.foresight.for_period(period, requests)
@@ -126,7 +131,7 @@ class Controller:
     def counted_span(self) -> tuple[float, float]:
         """From the warm-up's end to the end of what is counted. A trace ends at its last request."""
         start, end = self.clock.starts[[self.clock.warmup, self.totals.periods]].tolist()
-        return start, min(end, self._last_request) if self.timed else end
+        return start, min(end, self.last_request) if self.timed else end
 
     def receive(self, report: Report) -> bool:
         """Count a report. Returns False, and counts nothing, for a duplicate or one that nobody asked for."""
@@ -143,9 +148,22 @@ class Controller:
             self._check_counted_once()
         return True
 
+    def count_early(self, part: Report) -> None:
+        """Show a part of a report that `receive` will get whole."""
+        if part.period >= self.clock.warmup:
+            self.early[part.node - 1] += part.counters()
+
+    def stop_at(self, time: float, unsent: int, as_planned: bool = False) -> None:
+        """The period in hand ends at `time` and is the last. Its `unsent` requests never go out."""
+        self.periods, self.last_request, self.cut_short = self.dispatched, time, not as_planned
+        self.requests_sent -= unsent
+
     def inject(self, **event: Any) -> Event:
-        """Schedule an event for the next period to go out, and keep it for `scenario`."""
-        timed = Event.model_validate({**event, "period": self.dispatched})
+        """Schedule an event for the next moment to go out, and keep it for `scenario`."""
+        period, after = self.next_moment or (self.dispatched, 0.0)
+        if period == self.world.periods:
+            raise InputError("the run's last period has already gone out")
+        timed = Event.model_validate({**event, "period": period, "after": after or None})
         self.conditions.schedule(timed)
         self._live_events.append(timed)
         return timed

@@ -62,13 +62,13 @@ class Workload:
     uneven_starts: Floats | None = None  # as `period_starts`, where periods differ in length
 
     def distinct_size(self) -> float:
-        """Of the items that a trace requests, or of a generated workload's whole catalogue."""
+        """Of the items that a trace requests, or else of the whole catalogue."""
         if self.demand is not None:
             return float(self.sizes.sum())
         requested = np.zeros(len(self.sizes), bool)
         for table in self.tables():
             requested[table.items] = True
-        return float(self.sizes[requested].sum())
+        return float(self.sizes[requested].sum() or self.sizes.sum())
 
     def period_starts(self, periods: int) -> Floats:
         """When each of the first `periods` periods begins, and when the last of them ends."""

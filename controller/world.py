@@ -59,8 +59,9 @@ class World:
         return found
 
 
-def build_world(scenario: Scenario) -> World:
-    workload = scenario.workload.build(scenario)
+def build_world(scenario: Scenario, workload: Workload | None = None) -> World:
+    """A `workload` takes the place of the scenario's own."""
+    workload = workload or scenario.workload.build(scenario)
     units = Units(1.0 if workload.sizes_in_bytes else Units().size(scenario.size_unit))
     network, workload = scenario.topology.build(scenario, workload, units)
     roles = scenario.roles(workload.sites)

@@ -9,6 +9,7 @@ import numpy as np
 from protocol.arrays import Ints, ItemSet
 from protocol.control import Welcome
 from protocol.errors import ProtocolError
+from protocol.live import Arrivals, Counted, Progress
 from protocol.messages import (
     NO_REQUESTS,
     Announcement,
@@ -73,6 +74,9 @@ CONSISTENT: dict[type, Callable[[Any], bool]] = {
     Fetches: lambda fetches: len(fetches.saved) == len(fetches.requests.items),
     Report: _sound_report,
     Work: lambda work: work.times is None or len(work.times) == len((work.requests or NO_REQUESTS).items),
+    Arrivals: lambda arrivals: len(arrivals.times) == len(arrivals.requests.items),
+    Counted: lambda counted: _equal_columns(counted) and len(counted.orders) == counted.report.tally.requests,
+    Progress: lambda progress: all(0 <= figure < math.inf for figure in progress[1:5]),
     ContentsUpdate: lambda update: len(update.expiries) in (0, len(update.added)),
 }
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 import msgpack
 import numpy as np
 
-from protocol import control, messages, timed
+from protocol import control, live, messages, timed
 from protocol.checks import CONSISTENT
 from protocol.errors import ProtocolError
 from protocol.fields import LAYOUTS, SCALARS, Field, exactly
@@ -101,7 +101,7 @@ def _field(hint: Any) -> Field:
 
 KINDS: dict[str, Any] = {
     kind.__name__: kind
-    for module in (messages, control, timed)
+    for module in (messages, control, timed, live)
     for kind in vars(module).values()
     if isinstance(kind, type) and issubclass(kind, tuple)
 }

@@ -96,7 +96,7 @@ class TimeLeft:
         self._marks: deque[tuple[float, int]] = deque(maxlen=200)
 
     def seconds_left(self, snapshot: Snapshot) -> float | None:
-        if snapshot.state != "running":
+        if snapshot.state != "running" or snapshot.open_ended:
             return None
         if snapshot.run != self._run:
             self._run = snapshot.run
@@ -150,9 +150,10 @@ class LogLines:
 def _progress(snapshot: Snapshot, seconds_left: float | None) -> str:
     if snapshot.state == "waiting":
         return wording.waiting_for(snapshot)
-    parts = [
-        f"{wording.clock(snapshot.elapsed)} {snapshot.state}: period {snapshot.period:,}/{snapshot.periods:,}"
-    ]
+    done = f"period {snapshot.period:,}/{snapshot.periods:,}"
+    if snapshot.open_ended:
+        done = counted(snapshot.requests, "request")
+    parts = [f"{wording.clock(snapshot.elapsed)} {snapshot.state}: {done}"]
     if snapshot.requests:
         parts += [f"hit rate {snapshot.hit_rate:.1%}", f"latency {wording.latency(snapshot.mean_latency)}"]
     if seconds_left is not None:

@@ -105,6 +105,8 @@ class _Frame:
         snapshot = self.snapshot
         if snapshot.state == "waiting":
             return _labelled("progress", (wording.waiting_for(snapshot), "yellow"))
+        if snapshot.open_ended:
+            return _labelled("progress", f"{wording.clock(snapshot.elapsed)}, until Ctrl-C")
         total = f"{snapshot.periods:,}"
         left = "" if seconds_left is None else f", {wording.clock(seconds_left)} left"
         words = f" {100 * snapshot.period // max(snapshot.periods, 1):>3}%"

@@ -64,6 +64,7 @@ def _measured(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("hit rate", f"{summary['hit_rate']:.2%} of requests, {summary['byte_hit_rate']:.2%} of bytes"),
         ("latency", f"mean {mean}, weighted {weighted}; {tail}"),
         *_held_back(summary),
+        *_lag(summary),
         ("reward", f"{summary['reward']:,.1f} (weighted seconds saved against the origin)"),
         *_traffic(summary),
         ("signalling", f"{messages} between nodes, {wording.size(summary['peer_bytes'])}"),
@@ -76,6 +77,13 @@ def _held_back(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     share = wording.share(summary["held_back"], summary["requests"])
     wait = wording.latency(summary["held_back_wait"])
     return [("held back", f"{share} of requests, for a mean of {wait} that the latency leaves out")]
+
+
+def _lag(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    if "mean_lag" not in summary:
+        return []
+    mean, worst = (wording.latency(summary[key]) for key in ("mean_lag", "max_lag"))
+    return [("lag", f"the machine added a mean of {mean} to a request, and {worst} at most")]
 
 
 def _traffic(summary: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -32,7 +32,8 @@ class Measurements(Collector):
         """`presence` gives the state of each node that is `waiting` or `lost`."""
         controller = self.controller
         controller.collect()
-        totals = controller.totals.figures()
+        by_node = controller.early if controller.early.any() else controller.totals.by_node
+        totals = figures(by_node.sum(axis=0))
         copies = np.concatenate(self._held)
         return {
             "period": controller.completed,
@@ -42,7 +43,7 @@ class Measurements(Collector):
             "tier_hit_rates": [tier["hit_rate"] for tier in controller.tier_hits.listed()],
             "warmup": controller.clock.warmup,
             **self._history(),
-            "nodes": [self._node(node, presence) for node in controller.node_ids],
+            "nodes": [self._node(node, figures(by_node[node - 1]), presence) for node in controller.node_ids],
             "cached_copies": len(copies),
             "cached_items": len(np.unique(copies)),
             **self._links(presence),
@@ -59,8 +60,7 @@ class Measurements(Collector):
             "latency_history": [stretch["mean_latency"] for stretch in stretches],
         }
 
-    def _node(self, node: int, presence: Mapping[int, str]) -> NodeStatus:
-        own = figures(self.controller.totals.by_node[node - 1])
+    def _node(self, node: int, own: Mapping[str, Any], presence: Mapping[int, str]) -> NodeStatus:
         state = presence.get(node, "stopped" if node in self.controller.conditions.stopped else "running")
         churn = own["loaded"] / max(self.controller.completed - self.controller.clock.warmup, 1)
         shown = {name: own[name] for name in ("requests", "hit_rate", "mean_latency")}

@@ -77,6 +77,7 @@ class Snapshot(_Frozen):
     tier_hit_rates: list[float] = []  # from the edge up
     copied: float = 0.0
     warmup: Count = 0  # periods
+    open_ended: bool = False  # whether it runs until it is stopped, so that `periods` is only a limit
 
     @property
     def over(self) -> bool:

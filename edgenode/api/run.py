@@ -14,7 +14,7 @@ from controller.results import Result, claim_folder
 from controller.scenario.files import from_table, load_scenario
 from controller.scenario.model import Scenario
 from controller.traces.frames import TraceSource, as_source
-from edgenode.engines.registry import engine_for, engine_named
+from edgenode.engines.registry import check_engine, engine_for, engine_named
 from edgenode.offline.recording import recording
 from edgenode.policies.base import Policy
 from edgenode.policies.plugins import Found
@@ -60,6 +60,7 @@ def run(
     engine = engine_for(resolved, engine)
     drive = engine_named(engine)
     session = Session(resolved, policy=given, pace=pace, record=record is not None)
+    check_engine(session, engine)
     with contextlib.nullcontext() if record is None else recording(session, Path(record)):
         folder = None if out is None else claim_folder(Path(out))
         result = session.run(engine, drive, folder, [open_display()] if progress else [])

@@ -25,7 +25,7 @@ Insecure = Annotated[bool, typer.Option("--insecure", help="Leave loopback witho
 
 
 def controller(
-    scenario: options.ScenarioArgument = "mec",
+    scenario: options.UsualScenario = None,
     trace: options.Trace = None,
     policy: options.PolicyName = None,
     nodes: options.Nodes = None,
@@ -47,17 +47,23 @@ def controller(
     wait: Annotated[
         float, typer.Option(metavar="SECONDS", help="How long to wait for the nodes; inf for ever.")
     ] = 300,
+    live: Annotated[bool, typer.Option("--live", help="Send real items, by the wall clock.")] = False,
+    origin_port: Annotated[
+        int,
+        typer.Option(metavar="PORT", min=0, max=65535, help="With --live: the origin's. 0 is a free one."),
+    ] = 0,
 ) -> None:
     """Run a scenario on nodes that `edgenode start` provides."""
     from edgenode.cli.resume import scenario_and_cut
     from edgenode.cli.session import run_session
+    from edgenode.engines.registry import engine_for
     from edgenode.server.server import Listener, Server
     from edgenode.session.session import Session
     from protocol.keys import Security
 
     _check_wait(wait)
     resolved, cut = scenario_and_cut(
-        scenario,
+        scenario or ("cdn" if live and not resume else "mec"),
         resume,
         out,
         assignments,
@@ -68,16 +74,26 @@ def controller(
         periods=periods,
         seed=seed,
     )
-    with contextlib.closing(Listener(Security.of(key, insecure))) as listener:
+    if resolved.delivery.kind == "timed" and not live:
+        raise InputError("a cluster runs timed delivery by the wall clock: add --live, or use `edgenode run`")
+    if origin_port and not live:
+        raise InputError("--origin-port goes with --live")
+    engine, security = engine_for(resolved, "live" if live else "processes"), Security.of(key, insecure)
+    with contextlib.closing(Listener(security)) as listener:
         address = listener.bind(parse_address(bind, "--bind", CONTROLLER_PORT))
 
         def drive(session: Session) -> None:
             session.notice(f"listening at {address}")
-            Server(session, listener, wait).drive()
+            if live:
+                from edgenode.engines.live import drive_remote
+
+                drive_remote(session, listener, wait, address._replace(port=origin_port), security.secret)
+            else:
+                Server(session, listener, wait).drive()
 
         run_session(
             resolved,
-            "processes",
+            engine,
             drive,
             pace=pace,
             out=out,
@@ -127,6 +143,15 @@ def start(
         float,
         typer.Option(metavar="SECONDS", help="With --once: how long to wait for a controller that has died."),
     ] = 60,
+    item_port: Annotated[
+        int,
+        typer.Option(
+            metavar="PORT",
+            min=0,
+            max=65535,
+            help="Where neighbours fetch items in a live run. 0 is a free one.",
+        ),
+    ] = 0,
 ) -> None:
     """Be one node, for run after run."""
     from edgenode.node.process.runtime import NodeOptions, run_node
@@ -149,6 +174,7 @@ def start(
         state_dir=state_dir and state_dir.expanduser(),
         once=once,
         wait=wait,
+        item_port=item_port,
     )
     allow_many_connections()
     run_node(chosen)

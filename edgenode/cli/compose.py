@@ -108,7 +108,7 @@ services:
       - sh
       - -fc
       - >-
-        exec edgenode controller "$$SCENARIO" --nodes @NODES@ --bind tcp://0.0.0.0:5570
+        exec edgenode controller $${SCENARIO:+"$$SCENARIO"} --nodes @NODES@ --bind tcp://0.0.0.0:5570
         $${TRACE:+--trace "$$TRACE"} $${POLICY:+--policy "$$POLICY"} $${LIVE:+--live}
         $${RESUME:+--resume "$$EDGENODE_RESULTS/$$(basename "$$RESUME")"} $$OPTIONS
     working_dir: /data
@@ -117,7 +117,7 @@ services:
       EDGENODE_RESULTS_ON_HOST: ${EDGENODE_RESULTS:-./results}/compose
       EDGENODE_MQTT: mqtt://broker
       EDGENODE_MIRROR: ${EDGENODE_MIRROR:-}
-      SCENARIO: ${EDGENODE_SCENARIO:-mec}
+      SCENARIO: ${EDGENODE_SCENARIO:-}
       TRACE: ${EDGENODE_TRACE:-}
       POLICY: ${EDGENODE_POLICY:-}
       LIVE: ${EDGENODE_LIVE:-}

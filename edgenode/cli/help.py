@@ -19,9 +19,10 @@ OPTION_GROUPS = {
     "What to find out": ("--target", "--vary", "--policies", "--seeds", "--windows", "--bound", "--quick"),
     "What to run": ("--trace", "--policy", "--nodes", "--capacity", "--periods", "--seed", "--set"),
     "What to change": ("--rate", "--one-way", "--down", "--up"),
-    "How to run it": ("--engine", "--resume", "--pace", "--workers", "--scheduler"),
+    "How to run it": ("--engine", "--live", "--resume", "--pace", "--workers", "--scheduler"),
     "This node": ("--id", "--once", "--state-dir", "--plugin"),
     "Network": ("--controller", "--bind", "--advertise", "--key", "--insecure", "--wait", "--mqtt"),
+    "Where HTTP listens": ("--host", "--port", "--item-port", "--origin-port"),
     "Output": ("--out", "--json", "--metrics", "--format", "--record"),
 }
 # By the words after `edgenode`.
@@ -44,6 +45,8 @@ EXAMPLES = {
     "train": ("train decor log.npz --out model.npz",),
     "controller": ("controller --nodes 3 --bind tcp://0.0.0.0:5570 --key cluster.key",),
     "start": ("start --id 2 --controller tcp://alpha:5570 --key cluster.key",),
+    "validate": ("validate cdn --periods 15", "validate cdn --trace access.log --set delivery.speedup=60"),
+    "serve": ("serve videos --nodes 3 --capacity 50MB",),
     "keygen": ("keygen cluster.key",),
     "watch": ("watch --controller tcp://alpha:5570 --key cluster.key",),
     "link": ("link 1 2 --down", "link 0 1 --rate 10Mbit/s"),

@@ -9,6 +9,13 @@ ScenarioArgument = Annotated[
     str,
     typer.Argument(metavar="[SCENARIO]", help="A built-in name (see `edgenode scenarios`) or a TOML file."),
 ]
+UsualScenario = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[SCENARIO]",
+        help="A built-in name (see `edgenode scenarios`) or a TOML file. Default: mec, or cdn if live.",
+    ),
+]
 Trace = Annotated[
     str | None,
     typer.Option("--trace", metavar="LOG", help="A log, a folder of logs, or a data set such as ml-1m."),

@@ -14,7 +14,7 @@ Resume = Annotated[
 
 
 def run(
-    scenario: options.ScenarioArgument = "mec",
+    scenario: options.UsualScenario = None,
     trace: options.Trace = None,
     policy: options.PolicyName = None,
     nodes: options.Nodes = None,
@@ -24,8 +24,9 @@ def run(
     engine: Annotated[
         str | None,
         typer.Option(
-            metavar="processes|inline",
-            help="One process per node, or all nodes in this one. Default: inline for timed delivery.",
+            metavar="NAME",
+            help="processes: one for each node. inline: all in this one, the default for timed delivery."
+            " live: real transfers by the wall clock.",
         ),
     ] = None,
     pace: options.Pace = None,
@@ -42,7 +43,7 @@ def run(
     from edgenode.engines.registry import engine_for, engine_named
 
     resolved, cut = scenario_and_cut(
-        scenario,
+        scenario or ("cdn" if engine == "live" and not resume else "mec"),
         resume,
         out,
         assignments,
@@ -55,11 +56,9 @@ def run(
     )
     engine = engine_for(resolved, engine or (cut.summary.get("engine") if cut else None))
     drive = engine_named(engine)
-    if engine == "processes":
-        from edgenode.engines import processes
-
+    if engine != "inline":
         # Only here: a stray `edgenode link` must not reach a sweep or a Python caller.
-        drive = functools.partial(processes.drive, usual_port=True)
+        drive = functools.partial(drive, usual_port=True)
     run_session(
         resolved, engine, drive, pace=pace, out=out, as_json=as_json, mqtt=mqtt, record=record, cut=cut
     )

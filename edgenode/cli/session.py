@@ -14,7 +14,9 @@ from controller.dashboard.display import open_display, print_summary
 from controller.results import claim_folder, fresh_folder, read_summary
 from controller.resumption import Cut
 from controller.scenario.model import Scenario
+from controller.workload import Workload
 from edgenode.cli.main import INTERRUPTED
+from edgenode.engines.registry import check_engine
 from edgenode.session.session import Session
 
 
@@ -30,6 +32,7 @@ def run_session(
     record: Path | None,
     cut: Cut | None = None,
     remote: bool = False,
+    workload: Workload | None = None,
 ) -> None:
     if cut and not cut.summary["partial"]:
         print("That run had finished already.", file=sys.stderr)
@@ -37,7 +40,10 @@ def run_session(
         return
     with contextlib.ExitStack() as stack:
         stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # a policy's prints would spoil `--json`
-        session = Session(scenario, pace=pace, record=record is not None, cut=cut, remote=remote)
+        session = Session(
+            scenario, pace=pace, record=record is not None, cut=cut, remote=remote, workload=workload
+        )
+        check_engine(session, engine, remote)
         monitors = []
         if mqtt:
             from controller.telemetry.publisher import Publisher

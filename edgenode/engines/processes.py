@@ -1,16 +1,16 @@
 """The processes engine: one process per node on this machine, over ZeroMQ on loopback."""
 
 import contextlib
-import json
 import os
 import secrets
 import signal
-import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 from edgenode.policies.registry import built_in, is_built_in
+from edgenode.server.origin_process import start_module
 from edgenode.server.server import Listener, Server
 from edgenode.session.memory import check_memory
 from edgenode.session.session import Session
@@ -20,14 +20,22 @@ from protocol.keys import Security
 
 # macOS's system libraries do not survive a fork.
 FORK = sys.platform == "linux"
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_SECONDS_TO_START = 1800.0  # a node that dies is noticed at once; this is for one that hangs
+SECONDS_TO_START = 1800.0  # a node that dies is noticed at once; this is for one that hangs
 
 
 def drive(session: Session, usual_port: bool = False) -> None:
     """With `usual_port`, listen where `edgenode watch` and `link` look by default, if that is free."""
-    _check_loadable(session)
     check_memory(session.world, session.policy.found.policy, processes=True)
+    with local_cluster(session, usual_port, ticket := secrets.token_hex(8)) as (listener, check):
+        Server(session, listener, SECONDS_TO_START, ticket).drive(check)
+
+
+@contextlib.contextmanager
+def local_cluster(
+    session: Session, usual_port: bool, ticket: str, **orders: Any
+) -> Iterator[tuple[Listener, Callable[[], None]]]:
+    """Yields the controller's socket, and a check that raises RunError if a node has failed to start."""
+    _check_loadable(session)
     with contextlib.closing(Listener(Security(), local=True)) as listener:
         address = None
         if usual_port:
@@ -35,14 +43,13 @@ def drive(session: Session, usual_port: bool = False) -> None:
                 address = listener.bind(Address(LOOPBACK, CONTROLLER_PORT))
         address = address or listener.bind(Address(LOOPBACK, 0))
         session.notice(f"`edgenode watch` and `link` take --controller {address}")
-        ticket = secrets.token_hex(8)
-        with _launched(session, address, ticket) as ended:
+        with _launched(session, {"controller": address, "ticket": ticket, **orders}) as ended:
 
             def check() -> None:
                 if ended and session.state == "waiting":
                     raise RunError(f"the nodes did not start: {ended[0]}")
 
-            Server(session, listener, _SECONDS_TO_START, ticket).drive(check)
+            yield listener, check
 
 
 def _check_loadable(session: Session) -> None:
@@ -55,31 +62,12 @@ def _check_loadable(session: Session) -> None:
 
 
 @contextlib.contextmanager
-def _launched(session: Session, controller: Address, ticket: str) -> Iterator[list[str]]:
+def _launched(session: Session, orders: dict[str, Any]) -> Iterator[list[str]]:
     """Yields a list that gains a line for each process that ends."""
     found = {chosen.found.name: chosen.found.plugin for chosen in session.policies}
-    order = {
-        "nodes": session.world.scenario.nodes,
-        "controller": controller,
-        "ticket": ticket,
-        "policies": found,
-        "fork": FORK,
-    }
-    environment = {
-        **os.environ,
-        **dict.fromkeys(_THREAD_VARIABLES, "1"),
-        "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
-    }
+    order = {"nodes": session.world.scenario.nodes, "policies": found, "fork": FORK, **orders}
     ended: list[str] = []
-    # In a group of its own, so that Ctrl-C reaches the controller alone and the run stops in good order.
-    launcher = subprocess.Popen(
-        [sys.executable, "-P", "-m", "edgenode.node.process.launcher"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=environment,
-        process_group=0 if os.name == "posix" else None,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-    )
+    launcher = start_module("edgenode.node.process.launcher", order)
     assert launcher.stdin is not None and launcher.stdout is not None
 
     def listen(lines: Iterator[bytes]) -> None:
@@ -90,9 +78,6 @@ def _launched(session: Session, controller: Address, ticket: str) -> Iterator[li
     reader = threading.Thread(target=listen, args=(launcher.stdout,), daemon=True)
     reader.start()
     try:
-        with contextlib.suppress(BrokenPipeError):
-            launcher.stdin.write(json.dumps(order).encode() + b"\n")
-            launcher.stdin.flush()
         yield ended
     finally:
         # A byte as well as the end of input: a fork of this process may hold the pipe open.

@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 from controller.scenario.model import Scenario
 from controller.scenario.section import suggestion
+from edgenode.session.memory import check_live_memory
 from edgenode.session.session import Session
 from protocol.errors import InputError
 
-ENGINES = ("processes", "inline")
+ENGINES = ("processes", "inline", "live")
 
 
 def engine_for(scenario: Scenario, name: str | None) -> str:
@@ -19,11 +20,28 @@ def engine_for(scenario: Scenario, name: str | None) -> str:
             "the processes engine steps its nodes a period at a time, so it cannot run timed delivery:"
             " use --engine inline for the model, or --engine live for real processes and transfers"
         )
+    if name == "live" and not timed:
+        raise InputError(
+            f"the live engine runs timed delivery, and this scenario's is {scenario.delivery.kind}:"
+            " use the scenario cdn or tiers, or --set delivery.kind=timed"
+        )
     return name or ("inline" if timed else "processes")
 
 
-def engine_named(name: str) -> Callable[[Session], None]:
+def check_engine(session: Session, name: str, remote: bool = False) -> None:
+    """Refuse what the engine cannot do, before anything is written."""
+    if name != "live":
+        return
+    if session.cut:
+        raise InputError("a live run measures what happens, so it cannot be resumed: start it again")
+    if session.pace:
+        raise InputError("a live run keeps the trace's own pace: in place of --pace, set delivery.speedup")
+    if not remote:
+        check_live_memory(session.world)
+
+
+def engine_named(name: str) -> Callable[..., None]:
     if name not in ENGINES:
         raise InputError(f"unknown engine '{name}'; {suggestion(name, ENGINES)}")
-    drive: Callable[[Session], None] = importlib.import_module(f"edgenode.engines.{name}").drive
+    drive: Callable[..., None] = importlib.import_module(f"edgenode.engines.{name}").drive
     return drive

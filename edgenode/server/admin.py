@@ -33,8 +33,6 @@ class Admin:
     def inject(self, route: bytes, message: Inject) -> None:
         controller = self._session.controller
         try:
-            if controller.dispatched == controller.world.periods:
-                raise InputError("the run's last period has already gone out")
             if self._session.replaying:
                 raise InputError("the run is replaying the periods before its cut: try again once it has")
             if message.event.get("action") not in ("rate", "down", "up") or "self" in message.event:

@@ -92,7 +92,7 @@ class RemoteNodes:
                 connection.ready = True
                 self.session.presence.pop(node, None)
                 self.wiring.add(node, connection.hello.address, now)
-                self.outages.end(node, self.controller.dispatched)
+                self.outages.end(node, self._first_unreported(node))
             case PeerStatus():
                 self._hear(node, message, now)
             case Activity():
@@ -145,7 +145,7 @@ class RemoteNodes:
             self.wiring.introduce(ends, now)
 
     def lose(self, node: int, cause: str) -> None:
-        connection, pending = self.membership.remove(node), self._pending[node]
+        connection = self.membership.remove(node)
         self._dismissed[node] = connection.route
         self._send(connection.route, Dismissal(f"the controller gave this node up, as {cause}"))
         self.wiring.remove(node)
@@ -153,8 +153,7 @@ class RemoteNodes:
             self.session.presence[node] = "waiting"
         elif connection.ready:
             self.session.presence[node] = "lost"
-            first = pending.unreported[0].period if pending.unreported else self.controller.dispatched
-            if first < self.session.world.periods:
+            if (first := self._first_unreported(node)) < self.session.world.periods:
                 self.outages.node_lost(node, first, cause)
             self._stand_in(node)
         if claim := self._claims.pop(node, None):
@@ -233,6 +232,10 @@ class RemoteNodes:
                 self.lose(status.peer, "its connection closed")
             else:
                 self.outages.link_broke(ends, self.controller.completed, now)
+
+    def _first_unreported(self, node: int) -> int:
+        unreported = self._pending[node].unreported
+        return unreported[0].period if unreported else self.controller.dispatched
 
     def _stand_in(self, node: int) -> None:
         for report in self._pending[node].write_off():

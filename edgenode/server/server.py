@@ -60,10 +60,17 @@ class Listener:
 class Server:
     """Drives one session. `wait` is how many seconds it waits for nodes before it gives up."""
 
-    def __init__(self, session: Session, listener: Listener, wait: float, ticket: str = "") -> None:
+    def __init__(
+        self,
+        session: Session,
+        listener: Listener,
+        wait: float,
+        ticket: str = "",
+        nodes: RemoteNodes | None = None,
+    ) -> None:
         check_catalogue_can_be_sent(session.world)
         self._session, self._listener, self._wait = session, listener, wait
-        self._nodes = RemoteNodes(session, listener.send, ticket)
+        self._nodes = nodes or RemoteNodes(session, listener.send, ticket)
         self._admin = Admin(session, listener.send)
         self._own_nodes = bool(ticket)
         self._window = _NARROWEST_WINDOW
@@ -75,13 +82,13 @@ class Server:
         """`check` is called a few times a second, and may raise RunError."""
         session, state = self._session, "failed"
         try:
-            while not session.over:
+            while not self._over():
                 nap = self._hand_out() if session.state == "running" else _LONGEST_NAP
                 caught_up = self._receive(nap)
                 if caught_up and session.state == "waiting" and self._nodes.wiring.complete:
                     self._nodes.wiring.changed.clear()
                     session.begin()
-                if caught_up and time.monotonic() >= self._next_heartbeat and not session.over:
+                if caught_up and time.monotonic() >= self._next_heartbeat and not self._over():
                     check()
                     self._look_around()
                 session.tick()
@@ -94,6 +101,9 @@ class Server:
             raise RunError(str(error)) from None
         finally:
             self._part(state)
+
+    def _over(self) -> bool:
+        return self._session.over
 
     def _hand_out(self) -> float:
         """Fill the credit window. Returns how long there is nothing more to hand out."""

@@ -1,15 +1,13 @@
 """Refuses a run that cannot fit in memory, from an estimate made before its tables exist."""
 
-import contextlib
 import math
 import os
-import sys
-from pathlib import Path
 
 from controller.scenario.model import Scenario
 from controller.scenario.units import Units
 from controller.topologies import mesh
 from controller.world import World
+from edgenode.node.memory import usable_bytes
 from edgenode.policies.base import Policy
 from edgenode.policies.replacing import ReplacingPolicy
 from protocol.codec import LARGEST_MESSAGE
@@ -21,7 +19,7 @@ _PER_ITEM_IN_A_LEARNER = 32
 _PER_ITEM_IN_A_SETUP = 16  # its size and its weight
 _PER_LINK = 1200
 _PER_PROCESS = 8 * 2**20
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_PER_LIVE_PROCESS = 24 * 2**20
 
 
 def check_memory(run: Scenario | World, policy: type[Policy], processes: bool = False) -> None:
@@ -46,6 +44,25 @@ def check_memory(run: Scenario | World, policy: type[Policy], processes: bool = 
         )
 
 
+def live_bytes(world: World) -> tuple[float, float]:
+    """What full caches hold on the live engine, and what the run needs with its processes."""
+    workload, unit = world.workload, world.units.bytes_per_size
+    caches = float(world.capacities.clip(max=workload.distinct_size()).sum()) * unit
+    # An item is held whole on its way through a node, even one that is too large to keep.
+    in_transit = 2 * float(workload.sizes.max()) * unit
+    return caches, caches + in_transit + (len(world.capacities) + 1) * _PER_LIVE_PROCESS
+
+
+def check_live_memory(world: World) -> None:
+    caches, needed = live_bytes(world)
+    if needed > (usable := _usable_bytes(one_process=False)):
+        raise InputError(
+            f"the live engine stores every item, and needs about {needed / 1e9:,.1f} GB of memory, of which"
+            f" {caches / 1e9:,.1f} are for the caches. There are {usable / 1e9:,.1f}: lower --capacity or"
+            " --nodes, or spread the nodes over machines with `edgenode controller --live`"
+        )
+
+
 def check_catalogue_can_be_sent(world: World) -> None:
     most = LARGEST_MESSAGE // _PER_ITEM_IN_A_SETUP
     if (items := len(world.workload.sizes)) >= most:
@@ -61,14 +78,4 @@ def _usable_bytes(one_process: bool) -> float:
             return Units().size(given)
         except ValueError as error:
             raise InputError(f"EDGENODE_MEMORY: {error}") from None
-    limits = [math.inf]
-    if sys.platform != "win32":
-        import resource
-
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        if one_process and (soft := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-            limits.append(soft)
-    for path in _CGROUP_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return min(limits)
+    return usable_bytes(one_process)

@@ -14,6 +14,7 @@ from protocol import codec
 from protocol.checks import CONSISTENT, check_fits
 from protocol.control import Hello, Inject, Remark, Reports, Welcome, WorkBatch
 from protocol.errors import ProtocolError
+from protocol.live import Counted, Progress
 from protocol.messages import (
     Announcement,
     Costs,
@@ -58,6 +59,10 @@ REPAIRS = {
         neighbours=np.arange(2, 5),
         parents=None if setup.parents is None else np.array([4, 4, 4, 0]),
     ),
+    Counted: lambda counted: counted._replace(
+        report=counted.report._replace(tally=Tally(ROWS, ROWS)),
+    ),
+    Progress: lambda progress: progress._replace(broken_transfers=1, dropped=0),
     Work: lambda work: work._replace(times=None) if work.requests is None else work,
     Report: lambda report: report._replace(
         links=None if report.links is None else np.ones((2, 4)),

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import hashlib
 import os
 import sys
 import threading
@@ -96,3 +97,13 @@ class Hanging(edgenode.Policy):
 class Unseeded(edgenode.Policy):
     def decide(self, period):
         return [os.urandom(1)[0] % self.view.items]
+
+
+class Laborious(edgenode.ReplacingPolicy):
+    def on_fetch(self, item):
+        hashlib.pbkdf2_hmac("sha256", b"", b"", 200_000)
+
+
+class FailsOnAMiss(edgenode.ReplacingPolicy):
+    def on_miss(self, item):
+        return item / 0

@@ -15,7 +15,7 @@ from edgenode.policies.registry import built_in, is_built_in
 from protocol.checks import check_fits
 from protocol.control import Neighbour, Ready, Remark, Reports, Welcome, WorkBatch
 from protocol.errors import ProtocolError, RunError
-from protocol.messages import Report
+from protocol.messages import Report, Setup
 
 _LONGEST_HOLD = 0.2  # seconds for which a report waits for the rest of its batch
 
@@ -26,7 +26,7 @@ class JoinedRun:
     def __init__(
         self,
         welcome: Welcome,
-        plugins: Mapping[str, type[Policy]],
+        policy: type[Policy],
         peers: Peers,
         checkpoints: Checkpoints,
         send: Callable[[Any], None],
@@ -35,7 +35,6 @@ class JoinedRun:
         self.setup, links = welcome
         self.peers = peers
         self._checkpoints, self._send, self._log = checkpoints, send, log
-        policy = self._policy_named(self.setup.policy, plugins)
         if str(self.setup.delivery.get("kind")) not in DELIVERY_MODELS:
             raise RunError(f"node {self.setup.node} does not know this scenario's delivery model")
         node = checkpoints.revive(lambda: Node(self.setup, links, policy), self._tell)
@@ -46,6 +45,20 @@ class JoinedRun:
         self._reports: list[Report] = []
         self._flush_by = 0.0
         send(Ready())
+
+    @property
+    def period(self) -> int:
+        return self.lockstep.period
+
+    def receive(self) -> None:
+        self.peers.greet()
+        self.peers.deliver(self.lockstep)
+
+    def drop_message(self) -> None:
+        self.lockstep.dropped += 1
+
+    def halt(self) -> None:
+        """It moves only when it is played."""
 
     def take(self, message: Any) -> None:
         """Raises ProtocolError for a message to drop."""
@@ -97,11 +110,13 @@ class JoinedRun:
         self._log(text)
         self._send(Remark(text))
 
-    def _policy_named(self, name: str, plugins: Mapping[str, type[Policy]]) -> type[Policy]:
-        """The name came over the network, so it is only ever a key into these two tables."""
-        if name not in plugins and not is_built_in(name):
-            raise RunError(f"node {self.setup.node} has no policy '{name}': start it with --plugin")
-        try:
-            return plugins.get(name) or built_in(name)
-        except (ImportError, ValueError) as error:
-            raise RunError(f"node {self.setup.node} cannot load the policy '{name}': {error}") from None
+
+def policy_of(setup: Setup, plugins: Mapping[str, type[Policy]]) -> type[Policy]:
+    """The name came over the network, so it is only ever a key into these two tables."""
+    name = setup.policy
+    if name not in plugins and not is_built_in(name):
+        raise RunError(f"node {setup.node} has no policy '{name}': start it with --plugin")
+    try:
+        return plugins.get(name) or built_in(name)
+    except (ImportError, ValueError) as error:
+        raise RunError(f"node {setup.node} cannot load the policy '{name}': {error}") from None

@@ -6,6 +6,7 @@ It prints a line for each node that ends.
 
 import contextlib
 import gc
+import importlib
 import json
 import os
 import select
@@ -16,6 +17,7 @@ import threading
 import traceback
 from typing import Any
 
+from edgenode.node.live.site import Site
 from edgenode.node.process.runtime import NodeOptions, run_node
 from edgenode.policies.plugins import find_policy
 from edgenode.policies.registry import built_in
@@ -42,7 +44,8 @@ def _be_node(order: dict[str, Any], node: int) -> int:
     try:
         plugins = {name: find_policy(plugin).policy for name, plugin in order["policies"].items() if plugin}
         controller = Address(*order["controller"])
-        run_node(NodeOptions(node, controller, plugins=plugins, once=True, ticket=order["ticket"]))
+        site = Site.from_json(order["site"]) if order.get("site") else None
+        run_node(NodeOptions(node, controller, plugins=plugins, once=True, ticket=order["ticket"], site=site))
     except RunError:
         return 1  # the controller has been told
     except (EdgenodeError, ValueError) as error:
@@ -55,8 +58,11 @@ def _fork_all(order: dict[str, Any]) -> None:
     for name, plugin in order["policies"].items():
         if not plugin:
             _preload(name)
+    if order.get("live"):
+        importlib.import_module("edgenode.node.live.run")
+    else:
+        run_unpreempted()
     gc.freeze()
-    run_unpreempted()
     children: dict[int, int] = {}
     try:
         for node in range(1, order["nodes"] + 1):

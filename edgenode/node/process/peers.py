@@ -5,6 +5,7 @@ import hashlib
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import zmq
 
@@ -24,6 +25,12 @@ _MILLISECONDS_OF_LINGERING = 20
 
 def envelope(run: str, receiver: int, sender: int) -> bytes:
     return ENVELOPE.pack(hashlib.sha256(run.encode()).digest()[:8], receiver, sender)
+
+
+class Mailbox(Protocol):
+    dropped: int
+
+    def post(self, sender: int, frame: bytes) -> None: ...
 
 
 @dataclass
@@ -82,11 +89,11 @@ class Peers:
             if peer := self._subscribers.get(self.publisher.recv()):
                 self.send(peer, b"")
 
-    def deliver(self, lockstep: Lockstep) -> None:
+    def deliver(self, mailbox: Mailbox) -> None:
         """Pass on all that has arrived, and report the subscriptions that have broken."""
         events = list(events_of(self.monitor))
         while readable(self.subscriber):
-            self._pass_on(self.subscriber.recv(), lockstep)
+            self._pass_on(self.subscriber.recv(), mailbox)
         for _, endpoint in events:
             for peer, subscription in self._subscriptions.items():
                 if subscription.endpoint == endpoint and subscription.heard:
@@ -105,14 +112,14 @@ class Peers:
             return False
         return True
 
-    def _pass_on(self, frame: bytes, lockstep: Lockstep) -> bool:
+    def _pass_on(self, frame: bytes, mailbox: Mailbox) -> bool:
         """Returns whether it was a frame of an exchange."""
         sender = self._senders.get(frame[: ENVELOPE.size], 0)
         subscription = self._subscriptions.get(sender)
         if subscription is None:
-            lockstep.dropped += 1
+            mailbox.dropped += 1
         elif len(frame) > ENVELOPE.size:
-            lockstep.post(sender, frame[ENVELOPE.size :])
+            mailbox.post(sender, frame[ENVELOPE.size :])
             return True
         elif not subscription.heard:
             subscription.heard = True

@@ -10,12 +10,14 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import zmq
 
 from edgenode.node.checkpoint import Checkpoints
-from edgenode.node.process.joined_run import JoinedRun
+from edgenode.node.live.signatures import run_key
+from edgenode.node.live.site import Site
+from edgenode.node.process.joined_run import JoinedRun, policy_of
 from edgenode.node.process.peers import Peers
 from edgenode.node.versions import checksum, versions
 from edgenode.node.watchdog import Abandoned, LongCall, Watchdog
@@ -40,6 +42,9 @@ from protocol.keys import Security
 from protocol.sockets import HANDSHAKE_FAILED, Socket, Sockets, events_of, readable
 from protocol.text import remote_text
 
+if TYPE_CHECKING:
+    from edgenode.node.live.run import LiveRun
+
 _SECONDS_BETWEEN_TRIES = 1.0
 _SECONDS_OF_GRACE = 2.0
 _DISCONNECTED = Dismissal("the connection to the controller broke")
@@ -60,6 +65,8 @@ class NodeOptions:
     once: bool = False
     ticket: str = ""  # given to the nodes that a run starts for itself; these are silent and end with it
     wait: float = math.inf  # with `once`: seconds to wait for a controller that has gone in mid-run
+    item_port: int = 0  # where neighbours fetch items in a live run; 0 is any free one
+    site: Site | None = None  # under `edgenode serve`
 
 
 def run_node(options: NodeOptions) -> None:
@@ -155,7 +162,8 @@ class _Connection:
         self._ended: asyncio.Future[None] = self._loop.create_future()
         self._ending: Ending | None = None
         self._connected = False
-        self._run: JoinedRun | None = None
+        self._run: JoinedRun | LiveRun | None = None
+        self._hosts = ("", "")  # where it listens, and the controller's
         self._watched: list[int] = []
         self._rewake: asyncio.Handle | None = None
         self._sockets = sockets = Sockets(options.security, probing=not options.ticket)
@@ -176,6 +184,7 @@ class _Connection:
         if options.bind and options.bind.own_name:
             own_host = options.bind.host
         host = wanted.host or (own_host if bound.host == EVERY_INTERFACE else bound.host)
+        self._hosts = (bound.host, controller.host)
         self._connect(controller)
         address = Address(host, wanted.port or bound.port)
         self._send(Hello(options.id, str(address), list(checksums), options.ticket, checksums, versions()))
@@ -189,7 +198,11 @@ class _Connection:
 
     def close(self) -> None:
         self._ended.cancel()
-        if self._run is not None and (self._options.state_dir or isinstance(self._ending, Dismissal)):
+        if self._run is not None:
+            self._run.halt()
+        if isinstance(self._run, JoinedRun) and (
+            self._options.state_dir or isinstance(self._ending, Dismissal)
+        ):
             with contextlib.suppress(Abandoned):
                 self._run.leave(over=isinstance(self._ending, Finish))
         for descriptor in self._watched:
@@ -208,7 +221,7 @@ class _Connection:
             self._send(Activity(self._period(), call.seconds, call.place))
 
     def _period(self) -> int:
-        return -1 if self._run is None else self._run.lockstep.period
+        return -1 if self._run is None else self._run.period
 
     def _find_route(self) -> tuple[Address, str] | None:
         try:
@@ -271,8 +284,7 @@ class _Connection:
         while readable(self._control):
             self._take(self._control.recv())
         if self._run is not None:
-            self._run.peers.greet()
-            self._run.peers.deliver(self._run.lockstep)
+            self._run.receive()
         for event in events:
             self._connected |= event == zmq.EVENT_HANDSHAKE_SUCCEEDED
             if self._ending is None and event != zmq.EVENT_HANDSHAKE_SUCCEEDED:
@@ -299,7 +311,7 @@ class _Connection:
             )
         except ProtocolError:
             if self._run is not None:
-                self._run.lockstep.dropped += 1
+                self._run.drop_message()
 
     def _join(self, welcome: Welcome) -> None:
         self.joined, setup = True, welcome.setup
@@ -307,8 +319,29 @@ class _Connection:
             self.until_joined.reschedule(None)
         self._log(f"joined a run of '{remote_text(setup.policy)}' with {setup.nodes} nodes")
         peers = Peers(self._sockets, self._publisher, setup, self._send)
-        self._run = JoinedRun(welcome, self._options.plugins, peers, self._checkpoints, self._send, self._log)
+        policy = policy_of(setup, self._options.plugins)
+        if setup.delivery.get("kind") == "timed":
+            self._run = self._live_run(welcome, policy, peers)
+        else:
+            self._run = JoinedRun(welcome, policy, peers, self._checkpoints, self._send, self._log)
         self._watch(peers.subscriber, peers.publisher, peers.monitor)
+
+    def _live_run(self, welcome: Welcome, policy: type[Policy], peers: Peers) -> "LiveRun":
+        from edgenode.node.live.run import LiveRun, Place  # aiohttp would make every other node heavier
+
+        def stop(cause: BaseException) -> None:
+            if isinstance(cause, RunError):
+                self._fail(str(cause))
+            else:
+                self._stop_playing()
+                self._wake_again()
+
+        options, (own_host, controller_host) = self._options, self._hosts
+        key = run_key(options.security.secret, options.ticket, welcome.setup.run)
+        place = Place(
+            Address(own_host, options.item_port), controller_host, options.security, key, options.site
+        )
+        return LiveRun(welcome, policy, peers, place, self._send, self._wake_again, stop)
 
     def _fail(self, text: str) -> None:
         """Stop playing, tell the controller, and wait for it to end the run."""
@@ -319,6 +352,8 @@ class _Connection:
         self._send(Failure(text.encode(errors="replace").decode()))
 
     def _stop_playing(self) -> None:
+        if self._run is not None:
+            self._run.halt()
         self._run = None
         for descriptor in self._watched[2:]:
             self._loop.remove_reader(descriptor)

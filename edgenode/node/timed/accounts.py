@@ -18,6 +18,9 @@ class Account:
         self.open = 0  # requests and fetches under way
         self.ended = False
         self.held: Ints = NO_INTS
+        self._clear()
+
+    def _clear(self) -> None:
         self.links = LinkMeter()
         self.prefetched = 0.0
         self.loaded = self.messages = self.message_bytes = 0
@@ -48,7 +51,8 @@ class Account:
             self._parent_hits += copy.from_parent
             self._size_peer += size
 
-    def report(self, latencies: bool = True) -> Report:
+    def report(self) -> Report:
+        """All that has been counted since the last one."""
         tally = Tally(
             requests=len(self._latencies),
             local_hits=self._local_hits,
@@ -63,14 +67,16 @@ class Account:
             weighted_latency_sum=self._weighted_latency,
             reward=self._reward,
         )
-        return Report(
+        report = Report(
             self.node,
             self.period,
             tally,
             Costs(self.prefetched, self.loaded, self.messages, self.message_bytes),
             self.held,
-            np.array(self._latencies if latencies else (), float),
+            np.array(self._latencies, float),
             traffic=Traffic(*self.links.sizes(), parent_hits=self._parent_hits),
             links=self.links.table(),
             peer_hits=np.array(sorted(self._peers.items()), np.int64).ravel() if self._peers else None,
         )
+        self._clear()
+        return report

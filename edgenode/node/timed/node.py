@@ -19,7 +19,7 @@ from edgenode.policies.base import Policy
 from edgenode.policies.params import make_params
 from edgenode.policies.replacing import ReplacingPolicy
 from protocol.arrays import NO_INTS, Arrays
-from protocol.messages import ORIGIN, Links, Setup
+from protocol.messages import ORIGIN, Links, Report, Setup
 from protocol.streams import stream
 from protocol.timed import Exchange, TimedMessage
 
@@ -179,6 +179,29 @@ class TimedNode:
             near.beliefs.correct(near.row_of[fetch.source], item)
             fetch.false_hit = True
         self._ask(fetch, near.upstream if fetch.source in near.row_of else ORIGIN, AS_PARENT)
+
+    def abandon(self, item: int) -> None:
+        """No source will send the item. Those who wait for it are told so, and are not counted."""
+        fetch = self.fetches.pop(item)
+        for how, _, _, _, asker, account in fetch.waiting:
+            account.open -= how == _USER
+            if asker is not None:
+                self.driver.answer(asker, None)
+        fetch.account.open -= 1
+        self._report()
+
+    def holds(self, item: int) -> bool:
+        """Whether its bytes are here, even if they have expired."""
+        return item in self.store.expiries
+
+    def under_way(self) -> list[int]:
+        return list(self.fetches)
+
+    def interim_reports(self) -> list[Report]:
+        """What has been counted so far in the periods that are still open. No later report repeats it."""
+        if not self.account.ended:
+            self.account.held = self.store.held
+        return [account.report() for account in self.accounts]
 
     def message_arrives(self, now: float, sender: int, message: TimedMessage) -> None:
         if sender not in self.neighbours.costs or sender not in self.neighbours.row_of:

@@ -1,0 +1,1 @@
+"""The timed node on real sockets and the wall clock."""

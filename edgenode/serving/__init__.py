@@ -1,0 +1,1 @@
+"""`edgenode serve`: a live run whose requests come from real clients."""
