@@ -1,36 +1,55 @@
 """One direction of a link, whose transfers share its rate equally."""
 
-import heapq
-import itertools
-import math
-from typing import Generic, TypeVar
-
-T = TypeVar("T")
+from heapq import heappop, heappush
+from math import inf
 
 
-class FairLink(Generic[T]):
+class Event:
+    """An entry of a heap. Of two with the same `time`, the one with the lower ticket comes first."""
+
+    def __init__(self) -> None:
+        self.time = 0.0
+        self.ticket = 0
+        self.on_link = False
+
+    def __lt__(self, other: "Event") -> bool:
+        return self.precedes(other)
+
+    def precedes(self, other: "Event") -> bool:
+        return self.time < other.time or (self.time == other.time and self.ticket < other.ticket)
+
+    def happen(self) -> None:
+        raise NotImplementedError
+
+
+class FairLink:
     """`progress` is the size that a transfer would have had, were it open since the link was last idle.
 
-    Each transfer ends at a fixed value of that, so starting or ending one touches no other.
+    Each transfer ends at a fixed value of that, which is its `time` while it is on the link. So starting
+    or ending one touches no other.
     """
 
     def __init__(self, rate: float) -> None:
         self.rate = rate
         self._progress = self._updated = 0.0
-        self._ends: dict[T, float] = {}
-        self._heap: list[tuple[float, int, T]] = []
-        self._tickets = itertools.count()
+        self._heap: list[Event] = []
+        self._open = self._tickets = 0
 
-    def start(self, now: float, transfer: T, size: float) -> None:
+    def start(self, now: float, transfer: Event, size: float) -> None:
         self._advance(now)
-        end = self._ends[transfer] = self._progress + size
-        heapq.heappush(self._heap, (end, next(self._tickets), transfer))
+        self._open += 1
+        self._tickets += 1
+        transfer.time, transfer.ticket, transfer.on_link = self._progress + size, self._tickets, True
+        heappush(self._heap, transfer)
 
-    def cancel(self, now: float, transfer: T) -> float | None:
+    def cancel(self, now: float, transfer: Event) -> float | None:
         """Returns the size that it still lacks, or None if it is not on the link."""
         self._advance(now)
-        end = self._ends.pop(transfer, None)
-        return None if end is None else max(end - self._progress, 0.0)
+        if not transfer.on_link:
+            return None
+        transfer.on_link = False
+        self._open -= 1
+        return max(transfer.time - self._progress, 0.0)
 
     def set_rate(self, now: float, rate: float) -> None:
         self._advance(now)
@@ -38,25 +57,28 @@ class FairLink(Generic[T]):
 
     def next_end(self) -> float:
         """When a transfer ends, if nothing changes before."""
-        heap, ends = self._heap, self._ends
-        if not ends:
-            return math.inf
-        while heap[0][2] not in ends:
-            heapq.heappop(heap)
-        return self._updated + max(heap[0][0] - self._progress, 0.0) * len(ends) / self.rate
+        if not self._open:
+            return inf
+        first = self._heap[0]
+        while not first.on_link:
+            heappop(self._heap)
+            first = self._heap[0]
+        return self._updated + max(first.time - self._progress, 0.0) * self._open / self.rate
 
-    def take_next(self) -> T:
+    def take_next(self) -> Event:
         """Move on to `next_end`, and return the transfer that ends there."""
         self._updated = self.next_end()
-        end, _, transfer = heapq.heappop(self._heap)
-        self._progress = max(self._progress, end)
-        del self._ends[transfer]
+        transfer = heappop(self._heap)
+        self._progress = max(self._progress, transfer.time)
+        transfer.on_link = False
+        self._open -= 1
         return transfer
 
     def _advance(self, now: float) -> None:
-        if not self._ends:
+        if not self._open:
             self._progress = 0.0
-            self._heap.clear()
+            if self._heap:
+                self._heap.clear()
         elif now > self._updated:
-            self._progress += (now - self._updated) * self.rate / len(self._ends)
+            self._progress += (now - self._updated) * self.rate / self._open
         self._updated = now

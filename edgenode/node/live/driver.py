@@ -2,8 +2,9 @@
 
 import asyncio
 import math
+import operator
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from aiohttp import web
@@ -17,7 +18,7 @@ from edgenode.node.live.shaper import Pacer, ShapedLink
 from edgenode.node.live.signatures import Verifier
 from edgenode.node.live.site import Site
 from edgenode.node.machine import PolicyError
-from edgenode.node.timed.driver import LOOK, PREFETCH, Copy, Request
+from edgenode.node.timed.driver import LOOK, PREFETCH, Copy, Driver, Request
 from edgenode.node.timed.node import TimedNode
 from edgenode.node.watchdog import Abandoned
 from edgenode.policies.base import Policy
@@ -29,6 +30,8 @@ from protocol.timed import TimedMessage
 
 _SECONDS_BETWEEN_TRIES = 0.25
 _SECONDS_WITHOUT_ORIGIN = 10.0
+_COPY_FIELDS = Answer._fields[:-2]
+_fields_of = operator.attrgetter(*_COPY_FIELDS)
 
 
 class Served(NamedTuple):
@@ -47,7 +50,7 @@ class Asker(NamedTuple):
     stale: bool = False  # whether this node had an expired copy
 
 
-class LiveNode:
+class LiveNode(Driver):
     """Create it inside the event loop. After `stop` has been called with a cause, it does nothing more."""
 
     def __init__(
@@ -130,10 +133,12 @@ class LiveNode:
         reply: asyncio.Future[Served | None] = asyncio.get_running_loop().create_future()
         wanted = (ask.order, ask.item, ask.user, ask.weight, ask.context, ask.access)
         asker = Asker(wanted, reply, stale=ask.item in self.bodies)
-        self.perform(self.node.node_asks, self.clock.now(), ask.peer, wanted, ask.how, ask.saving, asker)
+        self.perform(
+            self.node.node_asks, max(self.clock.now(), 0.0), ask.peer, wanted, ask.how, ask.saving, asker
+        )
         if (served := await reply) is None:
             return http.refusal(404, "not here")
-        answer = codec.encode(Answer(*served.copy, served.body.born, served.cache_status))
+        answer = codec.encode(Answer._make([*_fields_of(served.copy), served.body.born, served.cache_status]))
         return await http.send(
             request, served.body.pieces, self._length(ask.item), {http.ANSWER: answer.hex()}
         )
@@ -160,7 +165,7 @@ class LiveNode:
         if asker.reply is not None and not asker.reply.done():
             asker.reply.set_result(None if copy is None else self._served(asker, copy))
 
-    def send(self, receivers: Sequence[int], message: TimedMessage) -> None:
+    def send(self, receivers: list[int], message: TimedMessage) -> None:
         frame = codec.encode(message)
         for receiver in receivers:
             self._send(receiver, frame)
@@ -237,7 +242,7 @@ class LiveNode:
             body.pieces = earlier.pieces
         self._in_use[item] = body
         self._arriving = (body, "" if answer is None else answer.cache_status)
-        self.node.item_arrives(self.clock.now(), item, None if answer is None else Copy(*answer[:7]))
+        self.node.item_arrives(self.clock.now(), item, None if answer is None else _copy_of(answer))
         self._arriving = None
         if self.node.holds(item):
             self.bodies[item] = body
@@ -246,3 +251,10 @@ class LiveNode:
         del self._transfers[task]
         if not (task.cancelled() or self.stopped) and (error := task.exception()):
             self._stop(RunError(f"node {self.setup.node} failed in a transfer: {error!r}"))
+
+
+def _copy_of(answer: Answer) -> Copy:
+    copy = Copy(answer.source, answer.expires)
+    for name in _COPY_FIELDS:
+        setattr(copy, name, getattr(answer, name))
+    return copy

@@ -90,8 +90,8 @@ class LiveRun:
                 clock.at(time, self._begin, message)
                 clock.catch_up()  # a node that comes late must have begun before it hears of its siblings
             case Arrivals(requests, times):
-                check_fits(work := Work(0, True, requests, None, None, times), self.setup)
-                for due, request in rows_of(work):
+                check_fits(Work(0, True, requests, None, None), self.setup)
+                for due, request in zip(times.tolist(), rows_of(requests), strict=True):
                     clock.at(due, live.user_asks, due, request)
             case LinkChange(time, links) if len(links.up) == len(self._reachable):
                 clock.at(time, self._set_links, links)

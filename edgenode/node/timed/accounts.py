@@ -1,7 +1,5 @@
 """A timed node's counts. A request and a transfer count in the period in which they began."""
 
-from collections import Counter
-
 import numpy as np
 
 from edgenode.node.metering import LinkMeter
@@ -25,7 +23,7 @@ class Account:
         self.prefetched = 0.0
         self.loaded = self.messages = self.message_bytes = 0
         self._latencies: list[float] = []
-        self._peers: Counter[int] = Counter()
+        self._peers: dict[int, int] = {}  # the requests that each served
         self._local_hits = self._origin_fetches = self._parent_hits = 0
         self._false_hits = self._delayed_hits = 0
         self._size = self._size_local = self._size_peer = 0.0
@@ -47,7 +45,7 @@ class Account:
         if copy.source == ORIGIN:
             self._origin_fetches += 1
         else:
-            self._peers[copy.source] += 1
+            self._peers[copy.source] = self._peers.get(copy.source, 0) + 1
             self._parent_hits += copy.from_parent
             self._size_peer += size
 
@@ -56,7 +54,7 @@ class Account:
         tally = Tally(
             requests=len(self._latencies),
             local_hits=self._local_hits,
-            peer_hits=self._peers.total(),
+            peer_hits=sum(self._peers.values()),
             origin_fetches=self._origin_fetches,
             false_hits=self._false_hits,
             delayed_hits=self._delayed_hits,

@@ -1,11 +1,13 @@
 """What a timed node has told its siblings that it holds, and what it has heard from them."""
 
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Sequence
+from math import inf
 from typing import Any
 
 import numpy as np
 
+from edgenode.node.timed.store import Store
+from protocol import buffers
 from protocol.arrays import Bools, Ints, frozen
 from protocol.timed import LONGEST_UPDATE, ContentsUpdate
 
@@ -34,68 +36,84 @@ class Beliefs:
     def __init__(self, siblings: int, items: int) -> None:
         self.holds = np.zeros((siblings, items), bool)
         self.items = HeldItems(self.holds)
-        self.rows: list[Any] = [row.data for row in self.holds]  # quicker than NumPy for one item
-        self.expiries: list[dict[int, float]] = [{} for _ in range(siblings)]
+        self._known = self.items.known
+        self._flags = self.holds.view(np.uint8).reshape(-1).data  # quicker than NumPy for one item
+        self._width = items
+        self._expiries: list[dict[int, float]] = [{} for _ in range(siblings)]
         self._serials = [0] * siblings
+
+    def may_hold(self, row: int, item: int, now: float) -> bool:
+        return self._flags[row * self._width + item] != 0 and self._expiries[row].get(item, inf) > now
 
     def hear(self, row: int, update: ContentsUpdate) -> bool:
         """Returns False if an earlier update is missing, so that only a whole list can mend the row."""
-        serial, whole, added, removed, expiries = update
+        serial, whole, added, removed, expiries = update[:]  # as a plain tuple, it unpacks faster
         if whole:
             self.forget(row)
         elif serial <= self._serials[row]:
             return True
         in_turn = whole or serial == self._serials[row] + 1
         self._serials[row] = serial
-        self.items.known[row] = None
-        holds = self.rows[row]
+        self._known[row] = None
         for item in added:
-            holds[item] = True
+            self._flags[row * self._width + item] = 1
         for item in removed:
-            holds[item] = False
+            self._flags[row * self._width + item] = 0
         if expiries:
-            self.expiries[row].update(zip(added, expiries, strict=True))
+            self._expiries[row].update(zip(added, expiries, strict=True))
         return in_turn
 
     def correct(self, row: int, item: int) -> None:
         """The sibling has said that it lacks the item."""
-        self.rows[row][item] = False
-        self.items.known[row] = None
+        self._flags[row * self._width + item] = 0
+        self._known[row] = None
 
     def forget(self, row: int) -> None:
         self.holds[row] = False
-        self.items.known[row] = None
-        self.expiries[row].clear()
+        self._known[row] = None
+        self._expiries[row].clear()
         self._serials[row] = 0
 
 
 class Announcer:
     """Numbers the updates, so that a sibling can tell that it has missed one."""
 
-    def __init__(self, expiries: Mapping[int, float]) -> None:
-        self.changed: dict[int, bool] = {}  # since the last update: whether each item was held then
-        self._expiries = expiries
+    def __init__(self, store: Store) -> None:
+        self._store = store
         self._serial = 0
 
-    def updates(self) -> Iterator[ContentsUpdate]:
+    def updates(self) -> list[ContentsUpdate]:
         """An item that came and went in between is not mentioned."""
-        held, changed, self.changed = self._expiries, self.changed, {}
-        added = [item for item in changed if item in held]
-        removed = [item for item, was_held in changed.items() if was_held and item not in held]
-        for start in range(0, max(len(added), len(removed)), LONGEST_UPDATE):
+        added: list[int] = []
+        removed: list[int] = []
+        for item, was_held in self._store.changed.items():
+            if item in self._store.expiries:
+                added.append(item)
+            elif was_held:
+                removed.append(item)
+        self._store.changed.clear()
+        updates = []
+        while len(added) > LONGEST_UPDATE or len(removed) > LONGEST_UPDATE:
             self._serial += 1
-            part = slice(start, start + LONGEST_UPDATE)
-            yield ContentsUpdate(self._serial, False, added[part], removed[part], self._of(added[part]))
+            updates.append(
+                self._update(self._serial, False, added[:LONGEST_UPDATE], removed[:LONGEST_UPDATE])
+            )
+            del added[:LONGEST_UPDATE], removed[:LONGEST_UPDATE]
+        if added or removed:
+            self._serial += 1
+            updates.append(self._update(self._serial, False, added, removed))
+        return updates
 
-    def whole_list(self) -> Iterator[ContentsUpdate]:
+    def whole_list(self) -> list[ContentsUpdate]:
         """What the updates so far add up to. It ends on the serial of the last of them."""
-        changed = self.changed
-        items = [item for item in self._expiries if changed.get(item, True)]
+        items = [item for item in self._store.expiries if self._store.changed.get(item, True)]
         starts = range(0, len(items) or 1, LONGEST_UPDATE)
-        for serial, start in enumerate(starts, self._serial - len(starts) + 1):
-            part = items[start : start + LONGEST_UPDATE]
-            yield ContentsUpdate(serial, not start, part, [], self._of(part))
+        return [
+            self._update(serial, not start, items[start : start + LONGEST_UPDATE], [])
+            for serial, start in enumerate(starts, self._serial - len(starts) + 1)
+        ]
 
-    def _of(self, items: Iterable[int]) -> list[float]:
-        expiries = [self._expiries[item] for item in items]
-        return expiries if expiries and expiries[0] < math.inf else []
+    def _update(self, serial: int, whole: bool, added: list[int], removed: list[int]) -> ContentsUpdate:
+        held = self._store.expiries
+        expiries = [held[item] for item in added] if added and held[added[0]] < inf else []
+        return buffers.record(ContentsUpdate, (serial, whole, added, removed, expiries))

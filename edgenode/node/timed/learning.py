@@ -1,6 +1,6 @@
 """What a policy does between two periods of timed delivery, while requests go on being served."""
 
-from collections.abc import Callable, Collection, Generator, Sequence
+from collections.abc import Callable, Collection, Generator
 from operator import itemgetter
 from typing import cast
 
@@ -56,7 +56,7 @@ class Turn:
         self,
         policy: Policy,
         neighbours: Neighbours,
-        send: Callable[[Sequence[int], Exchange], None],
+        send: Callable[[list[int], Exchange], None],
         place: Callable[[ArrayLike], None],
     ) -> None:
         self._policy, self._neighbours, self._send, self._place = policy, neighbours, send, place

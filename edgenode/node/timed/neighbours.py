@@ -38,9 +38,7 @@ class Neighbours:
         self.costs = {peer: (rtt, 1 / rate) for peer, up, (rate, rtt) in each if up}
         self.upstream = self.parent if self.parent in self.costs else ORIGIN
         self.linked = [peer for peer in self.siblings if peer in self.costs]
-        self._candidates = [
-            (peer, self.beliefs.rows[self.row_of[peer]]) for peer in self._tie_order if peer in self.costs
-        ]
+        self._candidates = [self.row_of[peer] for peer in self._tie_order if peer in self.costs]
         self.sibling_links = Links._make(
             frozen(field[self.is_sibling]) if isinstance(field, np.ndarray) else field for field in links
         )
@@ -57,15 +55,15 @@ class Neighbours:
         rtt, unit_delay = self.costs[source]
         return rtt + size * unit_delay
 
-    def quickest_holder(self, item: int, size: float, now: float) -> int | None:
-        """The sibling to ask, if one is believed to hold the item and is no slower than going up."""
-        best, least = None, 0.0
-        for peer, holds in self._candidates:
-            if holds[item] and self.beliefs.expiries[self.row_of[peer]].get(item, math.inf) > now:
-                time = self.idle_time(peer, size)
-                if best is None or time < least:
-                    best, least = peer, time
-        return None if best is None or least > self.idle_time(self.upstream, size) else best
+    def quickest_holder(self, item: int, size: float, now: float) -> int:
+        """The sibling to ask, if one is believed to hold the item and is no slower than going up; else -1."""
+        best, least = -1, 0.0
+        for row in self._candidates:
+            if self.beliefs.may_hold(row, item, now):
+                time = self.idle_time(self.siblings[row], size)
+                if best < 0 or time < least:
+                    best, least = self.siblings[row], time
+        return -1 if best < 0 or least > self.idle_time(self.upstream, size) else best
 
 
 def _depth(parents: list[int], node: int) -> int:

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections import deque
-from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,10 +10,12 @@ from numpy.typing import ArrayLike
 from edgenode.node import observe
 from edgenode.node.timed.accounts import Account
 from edgenode.node.timed.driver import AS_OWNER, AS_PARENT, LOOK, PREFETCH, Copy, Driver, Request
+from edgenode.node.timed.fetches import Fetch, Waiter
 from edgenode.node.timed.learning import PeriodLog, Turn
 from edgenode.node.timed.neighbours import Neighbours
+from edgenode.node.timed.replacement import replacement_for
 from edgenode.node.timed.signalling import Signalling
-from edgenode.node.timed.store import Store, replacement_for
+from edgenode.node.timed.store import Store
 from edgenode.policies.base import Policy
 from edgenode.policies.params import make_params
 from edgenode.policies.replacing import ReplacingPolicy
@@ -26,18 +27,6 @@ from protocol.timed import Exchange, TimedMessage
 _USER = -1  # in place of how a node asks
 
 
-class Fetch:
-    """An item on its way here, and those who wait for it."""
-
-    def __init__(self, request: Request, account: Account, prefetch: bool) -> None:
-        self.request, self.account, self.prefetch = request, account, prefetch
-        self.source, self.how, self.started, self.false_hit = ORIGIN, LOOK, 0.0, False
-        self.transfer: Any = None
-        # How each asked, when, the request, whether it joined, who is to be answered, and its account.
-        self.waiting: list[tuple[int, float, Request, bool, Any, Account]] = []
-        self.played: list[tuple[Request, int]] = []  # those that count for the policy, with their homes
-
-
 class TimedNode:
     """Any method may raise what the policy raises. `begin_period` comes first, and `finish` last."""
 
@@ -45,10 +34,10 @@ class TimedNode:
         self.setup, self.id, self.driver = setup, setup.node, driver
         self.now = 0.0
         self.period = 0
-        self.sizes: list[float] = setup.sizes.tolist()
+        self.account = Account(self.id, -1)
         self.neighbours = near = Neighbours(setup, links)
-        self.store = Store(setup.sizes, setup.capacity, self._note_change)
-        self.signalling = Signalling(near, self.store.expiries, self._send)
+        self.store = Store(setup.sizes, setup.capacity, driver, bool(near.siblings))
+        self.signalling = Signalling(near, self.store, driver, self.account)
         own_setup = setup._replace(
             neighbours=setup.neighbours[near.is_sibling],
             peer_capacities=setup.peer_capacities[near.is_sibling],
@@ -58,10 +47,9 @@ class TimedNode:
         self.policy = policy(self.view, make_params(policy, setup.params))
         self.replacement = replacement_for(self.policy, self.store)
         self._on_own_request = getattr(self.policy, "on_own_request", None)  # few policies have this hook
-        self.turn = Turn(self.policy, near, self._send, self._place)
+        self.turn = Turn(self.policy, near, self.signalling.send, self._place)
         self.fetches: dict[int, Fetch] = {}  # by item
         self.accounts: deque[Account] = deque()  # not yet reported
-        self.account = Account(self.id, -1)
         self._log: PeriodLog | None = None
         self._announcing = False
         self._latest_order = -1
@@ -81,7 +69,7 @@ class TimedNode:
             )
             self.turn.stop_waiting()
         ended, log, running = self.account, self._log, self.neighbours.running
-        held = self.store.held
+        held = self.store.held()
         ended.ended, ended.held = True, held if running else NO_INTS
         awaiting_a_miss = () if self._prefetches else self.store.reserved
         lesson = None if log is None else log.observation(self.policy, held, awaiting_a_miss)
@@ -91,6 +79,7 @@ class TimedNode:
         else:
             self.period, self.account = period, Account(self.id, period)
             self.accounts.append(self.account)
+            self.signalling.account = self.account
             if running and type(self.policy).learn is not Policy.learn:
                 self._log = PeriodLog(period)
         self.signalling.release_late(period)
@@ -105,15 +94,15 @@ class TimedNode:
     def user_asks(self, now: float, due: float, request: Request, client: Any = None) -> None:
         """Latency counts from `due`. A `client` is answered through the driver."""
         self.now = self.view.now = now
-        self._latest_order, item, _, weight, _, access = request
+        self._latest_order, item = request[0], request[1]
         expires = self.store.expiries.get(item, -1.0)
         if expires <= now or not self.neighbours.running:
             self.account.open += 1
             self._miss(_USER, due, request, client, self.id)
             return
-        size = self.sizes[item]
+        size = self.store.size_of(item)
         saved = self.neighbours.idle_time(ORIGIN, size)
-        self.account.count(size, weight, now - due + size * (access or 0.0), saved, None)
+        self.account.count(size, request[3], now - due + _access_time(request, size), saved, None)
         if client is not None:
             self.driver.answer(client, Copy(self.id, expires))
         self._hit(request, self.id, saved)
@@ -133,7 +122,7 @@ class TimedNode:
                 self._log.served.append((peer, request, saving))
         elif how in (LOOK, PREFETCH):
             self.driver.answer(asker, None)
-        elif how == AS_OWNER and item in self.fetches and self.fetches[item].how == AS_OWNER:
+        elif how == AS_OWNER and (fetch := self.fetches.get(item)) is not None and fetch.how == AS_OWNER:
             self.driver.answer(asker, None)  # two nodes that each take the other for the owner
         else:
             self._miss(how, now, request, asker, peer if how == AS_OWNER else self.id)
@@ -141,33 +130,32 @@ class TimedNode:
     def item_arrives(self, now: float, item: int, copy: Copy | None) -> None:
         """The origin sends no `copy`."""
         self.now = self.view.now = now
-        fetch, size, near = self.fetches.pop(item), self.sizes[item], self.neighbours
+        fetch, size, near = self.fetches.pop(item), self.store.size_of(item), self.neighbours
         idle_time = near.idle_time(fetch.source, size)
         direct = copy is None or copy.source == fetch.source
         self._charge(fetch, size, now - fetch.started if direct else 0.0, idle_time)
         if copy is None:  # its age counts from when it began to leave
-            copy = Copy(ORIGIN, fetch.started + near.costs[ORIGIN][0] / 2 + self._ttl)
-        source, expires, passed, idle_before, joined, false_hit, from_parent = copy
+            copy = Copy(ORIGIN, fetch.started + near.idle_time(ORIGIN, 0.0) / 2 + self._ttl)
         if near.running:
-            self._keep(fetch, expires, passed)
-        idle_time += idle_before
-        saved = near.idle_time(ORIGIN, size) - idle_time
-        passed += bool(fetch.played) or self.replacement.plays_own
-        from_parent = from_parent or fetch.how == AS_PARENT
-        false_hit = false_hit or fetch.false_hit
-        for how, due, request, late, asker, account in fetch.waiting:
-            mine = Copy(
-                source, expires, passed, idle_time, joined or late, false_hit and not late, from_parent
-            )
-            if how == _USER:
-                account.count(size, request[3], now - due + size * (request[5] or 0.0), saved, mine)
+            self._keep(fetch, copy)
+        copy.idle_time += idle_time
+        copy.caches_passed += fetch.played or self.replacement.plays_own
+        copy.from_parent = copy.from_parent or fetch.how == AS_PARENT
+        saved = near.idle_time(ORIGIN, size) - copy.idle_time
+        joined, false_hit = copy.joined, copy.false_hit or fetch.false_hit
+        for waiter in fetch.waiting:
+            request, account = waiter.request, waiter.account
+            copy.joined, copy.false_hit = joined or waiter.joined, false_hit and not waiter.joined
+            if waiter.how == _USER:
+                account.count(size, request[3], now - waiter.due + _access_time(request, size), saved, copy)
                 account.open -= 1
-            if asker is not None:
-                self.driver.answer(asker, mine)
-            if self._log is not None and how != AS_OWNER:
-                self._log.own.append((due, request, source, saved))
+            if waiter.asker is not None:
+                self.driver.answer(waiter.asker, copy.passed_on())
+            if self._log is not None and waiter.how != AS_OWNER:
+                self._log.own.append((waiter.due, request, copy.source, saved))
         fetch.account.open -= 1
-        self._report()
+        if fetch.account.ended:  # a later waiter's account is reported after this one
+            self._report()
 
     def fetch_fails(self, now: float, item: int, crossed: float = 0.0, absent: bool = False) -> None:
         """The source says that the item is `absent`, or the transfer broke. The miss goes further up."""
@@ -183,10 +171,10 @@ class TimedNode:
     def abandon(self, item: int) -> None:
         """No source will send the item. Those who wait for it are told so, and are not counted."""
         fetch = self.fetches.pop(item)
-        for how, _, _, _, asker, account in fetch.waiting:
-            account.open -= how == _USER
-            if asker is not None:
-                self.driver.answer(asker, None)
+        for waiter in fetch.waiting:
+            waiter.account.open -= waiter.how == _USER
+            if waiter.asker is not None:
+                self.driver.answer(waiter.asker, None)
         fetch.account.open -= 1
         self._report()
 
@@ -200,17 +188,17 @@ class TimedNode:
     def interim_reports(self) -> list[Report]:
         """What has been counted so far in the periods that are still open. No later report repeats it."""
         if not self.account.ended:
-            self.account.held = self.store.held
+            self.account.held = self.store.held()
         return [account.report() for account in self.accounts]
 
     def message_arrives(self, now: float, sender: int, message: TimedMessage) -> None:
         if sender not in self.neighbours.costs or sender not in self.neighbours.row_of:
             return
-        if isinstance(message, Exchange):
+        if type(message) is Exchange:
             self.now = self.view.now = now
             self.turn.hear(sender, message)
         else:
-            self.signalling.hear(self.period, sender, message)
+            self.signalling.hear(self.period, sender, message)  # type: ignore[arg-type]
 
     def announce(self) -> None:
         self._announcing = False
@@ -223,7 +211,7 @@ class TimedNode:
         near.set_links(links)
         self.view.links = near.rates()
         self.replacement.links_changed()
-        self.signalling.forget(peer for peer in before if peer not in near.costs)
+        self.signalling.forget([peer for peer in before if peer not in near.costs])
         self.signalling.send_whole_list([peer for peer in near.linked if peer not in before])
         for item, fetch in list(self.fetches.items()):
             if fetch.source not in near.costs:
@@ -238,6 +226,7 @@ class TimedNode:
         if self._on_own_request is not None and home == self.id:
             self._on_own_request(request[1], request[3])
         self.replacement.hit(request, home)
+        self._plan_announcement()
 
     def _miss(self, how: int, due: float, request: Request, asker: Any, home: int) -> None:
         item, replacement, near = request[1], self.replacement, self.neighbours
@@ -254,13 +243,17 @@ class TimedNode:
         joins = fetch is not None
         if fetch is None:
             fetch = self._start(request, owner, False)
-        fetch.waiting.append((how, due, request, joins, asker, self.account))
+        waiter = Waiter(request, asker, self.account)
+        waiter.how, waiter.home, waiter.due, waiter.joined = how, home, due, joins
+        fetch.waiting.append(waiter)
+        fetch.for_a_user = fetch.for_a_user or how == _USER
         if near.running and (owner == self.id or replacement.plays_own):
-            if item in self.store.expiries or item in self.store.reserved:
+            if self.store.has_place(item):
                 replacement.hit(request, home)
+                self._plan_announcement()
             else:
                 replacement.miss(item, joins)
-                fetch.played.append((request, home))
+                waiter.played = fetch.played = True
 
     def _start(self, request: Request, owner: int, prefetch: bool) -> Fetch:
         item, near = request[1], self.neighbours
@@ -268,14 +261,14 @@ class TimedNode:
         self.account.open += 1
         if owner != self.id:
             self._ask(fetch, owner, AS_OWNER)
-        elif (holder := near.quickest_holder(item, self.sizes[item], self.now)) is not None:
+        elif (holder := near.quickest_holder(item, self.store.size_of(item), self.now)) >= 0:
             self._ask(fetch, holder, PREFETCH if prefetch else LOOK)
         else:
             self._ask(fetch, near.upstream, AS_PARENT)
         return fetch
 
     def _ask(self, fetch: Fetch, source: int, how: int) -> None:
-        near, size = self.neighbours, self.sizes[fetch.request[1]]
+        near, size = self.neighbours, self.store.size_of(fetch.request[1])
         fetch.source, fetch.how, fetch.started = source, how, self.now
         saving = near.idle_time(ORIGIN, size) - near.idle_time(source, size) if source != ORIGIN else 0.0
         fetch.transfer = self.driver.fetch(source, fetch.request, how, saving)
@@ -285,14 +278,12 @@ class TimedNode:
         if fetch.prefetch:
             fetch.account.prefetched += size
 
-    def _keep(self, fetch: Fetch, expires: float, caches_passed: int) -> None:
+    def _keep(self, fetch: Fetch, copy: Copy) -> None:
         item, store = fetch.request[1], self.store
-        has_place = item in store.expiries or item in store.reserved
-        if fetch.played and not has_place and self._is_offered(fetch, caches_passed):
-            # They are played now, so a policy that looks ahead must not take them for earlier ones.
-            order = self._latest_order
-            self.replacement.offer([((order, *request[1:]), home) for request, home in fetch.played])
-        fetch.account.loaded += store.fill(item, expires)
+        if fetch.played and not store.has_place(item) and self._is_offered(fetch, copy.caches_passed):
+            self.replacement.offer(item, fetch.waiting, self._latest_order)
+        fetch.account.loaded += store.fill(item, copy.expires)
+        self._plan_announcement()
 
     def _is_offered(self, fetch: Fetch, caches_passed: int) -> bool:
         copies = self._copies
@@ -301,11 +292,12 @@ class TimedNode:
         if copies == "down":
             return not caches_passed
         if copies == "edge":
-            return not self.neighbours.children or any(entry[0] == _USER for entry in fetch.waiting)
+            return not self.neighbours.children or fetch.for_a_user
         return bool(self._draws.random() < float(copies))
 
     def _place(self, decision: ArrayLike) -> None:
         added, removed = self.store.place(decision)
+        self._plan_announcement()
         if isinstance(self.policy, ReplacingPolicy) and (added or removed):
             self.policy.placed(added, removed)
         if self._prefetches and self.neighbours.running:
@@ -313,24 +305,16 @@ class TimedNode:
             for item in itertools.filterfalse(self.fetches.__contains__, added):
                 self._start((self._latest_order, item, 0, weights.item(item), None, None), self.id, True)
 
-    def _note_change(self, item: int, was_here: bool) -> None:
-        if item not in self.store.expiries:
-            self.driver.drop(item)
-        if not self.neighbours.siblings:
-            return
-        self.signalling.announcer.changed.setdefault(item, was_here)
-        if not self._announcing:
+    def _plan_announcement(self) -> None:
+        if self.store.changed and not self._announcing:
             self._announcing, every = True, self._announce_every
             self.driver.announce_at((self.now // every + 1) * every if every else self.now)
-
-    def _send(self, receivers: Sequence[int], message: TimedMessage) -> None:
-        if receivers:
-            if size := message.payload_bytes():
-                self.account.messages += len(receivers)
-                self.account.message_bytes += len(receivers) * size
-            self.driver.send(receivers, message)
 
     def _report(self) -> None:
         accounts = self.accounts
         while accounts and accounts[0].ended and not accounts[0].open:
             self.driver.report(accounts.popleft().report())
+
+
+def _access_time(request: Request, size: float) -> float:
+    return 0.0 if request[5] is None else size * request[5]

@@ -1,6 +1,8 @@
 """Timed delivery against results that are known by other means."""
 
 import os
+import subprocess
+import sys
 from collections import OrderedDict
 from pathlib import Path
 
@@ -9,8 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgenode.engines import virtual_clock
+from edgenode.engines import fair_link, modelled_links
 from edgenode.node.timed.node import TimedNode
+from protocol import build
 from tests.node.timed.support import counts, timed, total_latency
 from tests.support import run_inline, small
 
@@ -111,6 +114,17 @@ EVENT = st.one_of(
 )
 
 
+def test_conservation_is_checked_in_a_compiled_checkout_too():
+    if build.name() != "compiled":
+        pytest.skip("the next test runs by itself")
+    line = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "bytes_are_conserved"]
+    done = subprocess.run(
+        line, env=os.environ | {build.VARIABLE: "uncompiled"}, capture_output=True, text=True
+    )
+    assert "1 passed" in done.stdout, done.stdout
+
+
+@pytest.mark.skipif(build.name() == "compiled", reason="it taps methods, which compiled classes do not allow")
 @given(
     events=st.lists(st.tuples(st.integers(0, 7), st.floats(0, 0.99), EVENT), max_size=8),
     policy=st.sampled_from(["lru", "hash-lfu", "random", "marl", "gossip"]),
@@ -121,11 +135,11 @@ EVENT = st.one_of(
 def test_bytes_are_conserved_requests_count_once_and_no_cache_overfills(events, policy, prefetch, ttl, seed):
     sent, fullest = {}, [0.0]
 
-    def carry(link, transfer, usual=virtual_clock.Link.carry):
+    def carry(link, transfer, usual=modelled_links.Link.carry):
         sent[link.source, link.port.id] = sent.get((link.source, link.port.id), 0) + transfer.size
         usual(link, transfer)
 
-    def cancel(share, now, transfer, usual=virtual_clock.FairLink.cancel):
+    def cancel(share, now, transfer, usual=fair_link.FairLink.cancel):
         if lacking := usual(share, now, transfer):
             sent[transfer.link.source, transfer.link.port.id] -= lacking
         return lacking
@@ -146,8 +160,8 @@ def test_bytes_are_conserved_requests_count_once_and_no_cache_overfills(events, 
         events=[{"period": period, "after": round(after, 3), **event} for period, after, event in events],
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(virtual_clock.Link, "carry", carry)
-        patch.setattr(virtual_clock.FairLink, "cancel", cancel)
+        patch.setattr(modelled_links.Link, "carry", carry)
+        patch.setattr(fair_link.FairLink, "cancel", cancel)
         patch.setattr(TimedNode, "item_arrives", arrives)
         result = run_inline(scenario, policy=policy)
     assert result.by_period["requests"].tolist() == [25] * 8
