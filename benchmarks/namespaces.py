@@ -22,9 +22,8 @@ def limited_mesh(nodes: int, origin_rate: str, peer_rate: str) -> Iterator[Calla
             _run(f"ip -n {name} address add {host}/32 dev lo")
             _run(f"ip -n {name} link set lo up")
         for first, second in itertools.combinations(range(nodes + 1), 2):
-            _run(
-                f"ip -n {names[first]} link add to{second} type veth peer name to{first} netns {names[second]}"
-            )
+            other_end = f"peer name to{first} netns {names[second]}"
+            _run(f"ip -n {names[first]} link add to{second} type veth {other_end}")
             rate = peer_rate if first else origin_rate
             for near, far in ((first, second), (second, first)):
                 _run(f"ip -n {names[near]} link set to{far} up")

@@ -34,9 +34,7 @@ def main() -> None:
     rounds = [[seconds_a_request(*case) for case in cases] for _ in range(3)]
     costs = [statistics.median(each) for each in zip(*rounds, strict=True)]
     for (requests, at_once), cost in zip(cases, costs, strict=True):
-        print(
-            f"{requests:,} requests, {at_once:,} open at once: {cost / costs[0]:.2f} ({1e6 * cost:.1f} us each)"
-        )
+        print(f"{requests:,} requests, {at_once:,} open: {cost / costs[0]:.2f} ({1e6 * cost:.1f} us each)")
 
 
 if __name__ == "__main__":

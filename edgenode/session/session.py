@@ -22,6 +22,7 @@ from controller.monitoring.snapshot import RunState, Snapshot
 from controller.results import FORMAT, Result, ResultsFolder
 from controller.resumption import Cut, ResumedFolder
 from controller.scenario.model import Scenario
+from controller.workload import Workload
 from controller.world import build_world
 from edgenode.policies.base import Sees
 from edgenode.policies.plugins import Found
@@ -48,6 +49,7 @@ class Session:
         record: bool = False,
         cut: Cut | None = None,
         remote: bool = False,
+        workload: Workload | None = None,
     ) -> None:
         """With `cut` it resumes that run. With `remote` the nodes may be on other machines."""
         if pace is not None and not pace > 0:
@@ -60,7 +62,7 @@ class Session:
         self.cut = cut
         if not remote:
             check_memory(scenario, self.policy.found.policy)
-        self.world = build_world(scenario)
+        self.world = build_world(scenario, workload)
         if not remote:
             check_memory(self.world, self.policy.found.policy)
         self.policies = policies_by_node(self.world, self.policy)
@@ -72,9 +74,11 @@ class Session:
         self.warnings += [text for chosen in distinct.values() for text in chosen.warnings(self.world)]
         self.state: RunState = "waiting"
         self.stop_requested = False
+        self.open_ended = False  # whether it runs until it is stopped
         self.presence: dict[int, str] = {}  # the engine marks nodes `waiting` or `lost` here
         self.outages: list[dict[str, Any]] = []
         self.dropped_messages = 0
+        self.engine_figures: dict[str, Any] = {}  # further keys of the summary
         self.slow_policies = SlowPolicies(scenario.policy_time_limit, self.notice)
         self._engine = ""
         self._monitors: Sequence[Monitor] = ()
@@ -139,6 +143,10 @@ class Session:
     def _cut_periods(self) -> int:
         return self.cut.periods if self.cut else 0
 
+    @property
+    def folder(self) -> Path | None:
+        return None if self._results is None else self._results.folder
+
     def policy_at(self, node: int) -> ChosenPolicy:
         return self.policies[node - 1]
 
@@ -191,6 +199,7 @@ class Session:
             synthetic=workload.synthetic,
             engine=self._engine,
             elapsed=self._elapsed(),
+            open_ended=self.open_ended,
             notices=list(self._notices),
             **self._measurements.fields(self.presence),
         )
@@ -220,6 +229,7 @@ class Session:
             "outages": self.outages,
             "resumed_at": self.cut.resumed_at if self.cut else [],
             "dropped_messages": self.dropped_messages,
+            **self.engine_figures,
             "params": dataclasses.asdict(self.policy.params),
             "node_policies": {
                 str(node): chosen.found.name
