@@ -6,6 +6,7 @@ lost a node, it must also give the digest of a run that nothing disturbed.
 
 import argparse
 import contextlib
+import itertools
 import math
 import random
 import re
@@ -139,6 +140,8 @@ class _Cluster:
                 if node not in self.nodes or (self.once and self.nodes[node].poll() == 0):
                     self.start_node(node)
         self._said(log, " running")
+        if self.controller.poll():
+            raise SoakError(f"{log} exited with status {self.controller.returncode}")
         self.offspring.update(_descendants(self.controller.pid))
 
     def start_node(self, node: int) -> None:
@@ -277,9 +280,14 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1, help="of the first round")
     parser.add_argument("--jobs", type=int, default=1, help="rounds at once")
+    names = [kind.name for kind in KINDS]
+    parser.add_argument(
+        "--kinds", nargs="+", choices=names, default=names, help="leave the others' seeds out"
+    )
     arguments = parser.parse_args()
-    seeds = range(arguments.seed, arguments.seed + arguments.rounds)
-    totals: dict[str, Counter[str]] = {kind.name: Counter() for kind in KINDS}
+    wanted = (seed for seed in itertools.count(arguments.seed) if names[seed % len(names)] in arguments.kinds)
+    seeds = list(itertools.islice(wanted, arguments.rounds))
+    totals: dict[str, Counter[str]] = {name: Counter() for name in arguments.kinds}
     failed = []
     with ProcessPoolExecutor(arguments.jobs) as pool:
         for seed, done in zip(seeds, pool.map(_attempt, seeds), strict=True):
