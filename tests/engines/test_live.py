@@ -15,7 +15,7 @@ from controller.scenario.files import to_toml
 from edgenode.api.run import resolve
 from protocol.control import SnapshotReply, Watch
 from tests.server.harness import POLICIES, Wire, alive, descendants, wait_until
-from tests.support import command, write_trace
+from tests.support import FIXTURES, command, write_trace
 
 LINKS = {"origin_rate": "1Gbit/s", "origin_rtt": "4ms", "peer_rate": "inf", "peer_rtt": "1ms"}
 SIZES = np.random.default_rng(1).integers(1, 600_000, 20).tolist()
@@ -130,6 +130,9 @@ def test_validate_sets_both_runs_side_by_side(tmp_path):
     assert (model["engine"], measured["engine"], error["origin_size"]) == ("inline", "live", 0)
     assert error["mean_latency"] == pytest.approx(model["mean_latency"] / measured["mean_latency"] - 1)
     assert error["hit_rate"] == model["hit_rate"] - measured["hit_rate"]
+    released = json.loads((FIXTURES / "validation/validation.json").read_text())
+    for part, now in (("model", model), ("live", measured), ("error", error)):
+        assert released[part].keys() <= now.keys()
     assert (tmp_path / "out/latency.png").read_bytes().startswith(b"\x89PNG")
 
 
