@@ -30,7 +30,8 @@ class Script(NamedTuple):
     """What one node sends and receives, as sizes by period."""
 
     works: list[int]
-    exchanges: list[list[list[tuple[int, int]]]]  # [period][exchange]: (receiver, size)
+    sent: list[dict[int, list[tuple[int, int]]]]  # [period][exchange]: (receiver, size)
+    awaited: Counter[tuple[int, int]]  # frames by period and exchange
     reports: list[int]
 
 
@@ -38,14 +39,14 @@ def record_traffic(scenario: str = "mec", **options: Any) -> dict[int, Script]:
     """Play the run in this process, and note every message. The options are those of `edgenode.run`."""
     session = Session(resolve(scenario, **options))
     controller = session.controller
-    scripts = {node: Script([], [], []) for node in controller.node_ids}
+    scripts = {node: Script([], [], Counter(), []) for node in controller.node_ids}
 
     def sender(node: int) -> Callable[[int, bytes], None]:
         def send(peer: int, frame: bytes) -> None:
-            exchanges = scripts[node].exchanges[-1]
-            if len(exchanges) < STEP.unpack_from(frame)[1]:
-                exchanges.append([])
-            exchanges[-1].append((peer, ENVELOPE.size + len(frame)))
+            period, step, _ = STEP.unpack_from(frame)
+            scripts[node].sent[period].setdefault(step, []).append((peer, ENVELOPE.size + len(frame)))
+            scripts[peer].sent[period].setdefault(step, [])
+            scripts[peer].awaited[period, step] += 1
             in_flight.append((node, peer, frame))
 
         return send
@@ -56,7 +57,7 @@ def record_traffic(scenario: str = "mec", **options: Any) -> dict[int, Script]:
         for lockstep, script, work in zip(locksteps, scripts.values(), controller.dispatch(), strict=True):
             lockstep.works.append(work)
             script.works.append(len(encode(work)))
-            script.exchanges.append([])
+            script.sent.append({})
         while controller.completed < controller.dispatched:
             for lockstep in locksteps:
                 if report := lockstep.advance():
@@ -96,7 +97,7 @@ def _node(node: int, script: Script, ports: Any, bound: Any) -> None:
     control, publisher, subscriber = (context.socket(kind) for kind in (zmq.DEALER, zmq.XPUB, zmq.SUB))
     ports[node] = publisher.bind_to_random_port("tcp://127.0.0.1")
     bound.wait()
-    peers = {peer for period in script.exchanges for exchange in period for peer, _ in exchange}
+    peers = {peer for period in script.sent for exchange in period.values() for peer, _ in exchange}
     topics = {peer: peer.to_bytes(4) for peer in peers}
     subscriber.subscribe(node.to_bytes(4))
     for peer in peers:
@@ -106,18 +107,17 @@ def _node(node: int, script: Script, ports: Any, bound: Any) -> None:
     control.routing_id = b"%d" % node
     control.connect(f"tcp://127.0.0.1:{ports[0]}")
     control.send(b"")
-    arrived: Counter[int] = Counter()  # by exchange: a neighbour may be one ahead
-    step = 0
+    arrived: Counter[int] = Counter()  # by exchange: a neighbour may be ahead
     for start in range(0, len(script.works), _BATCH):
         control.recv()
-        for period in script.exchanges[start : start + _BATCH]:
-            for exchange in period:
-                step ^= 1
-                for peer, size in exchange:
-                    publisher.send(topics[peer] + bytes([step]) * (size - 4))
-                while arrived[step] < len(exchange):
+        for period, exchanges in enumerate(script.sent[start : start + _BATCH], start):
+            for step, frames in sorted(exchanges.items()):
+                mark = period % 4 * 64 + step % 64
+                for peer, size in frames:
+                    publisher.send(topics[peer] + bytes([mark]) * (size - 4))
+                while arrived[mark] < script.awaited[period, step]:
                     arrived[subscriber.recv()[4]] += 1
-                arrived[step] = 0
+                arrived[mark] = 0
         control.send(bytes(sum(script.reports[start : start + _BATCH])))
     subscriber.close(linger=0)
     context.destroy(linger=10_000)

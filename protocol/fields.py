@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from protocol import buffers, columns
 from protocol.arrays import NO_FLOATS, NO_INTS
 
-_INT32, _INT64, _FLOAT64 = np.dtype("<i4"), np.dtype("<i8"), np.dtype("<f8")
+_FLOAT64 = np.dtype("<f8")
 _DTYPES = {
     dtype.str: dtype for code in "?bBhHiIqQefdg" for dtype in (np.dtype(f"<{code}"), np.dtype(f">{code}"))
 }
@@ -40,31 +41,23 @@ _list, _map = exactly(list), exactly(dict)
 
 def _pack_ints(values: NDArray[Any]) -> Any:
     """Four bytes each. The rare column that needs eight travels inside a list."""
-    narrow, wide = values.astype(_INT32), _pack_longs(values)
-    return narrow.tobytes() if narrow.astype(_INT64).tobytes() == wide else [wide]
+    narrow = columns.narrow_bytes(values)
+    return [columns.long_bytes(values)] if narrow is None else narrow
 
 
 def _unpack_ints(raw: Any) -> NDArray[Any]:
     if type(raw) is list:
         (wide,) = raw
-        return np.frombuffer(wide, _INT64)
-    if raw == b"":
-        return NO_INTS
-    values = np.frombuffer(raw, _INT32).astype(np.int64)
-    values.setflags(write=False)
-    return values
-
-
-def _pack_longs(values: NDArray[Any]) -> bytes:
-    return values.astype(_INT64, copy=False).tobytes()
+        return columns.from_longs(wide)
+    return NO_INTS if raw == b"" else columns.from_narrow(raw)
 
 
 def _pack_floats(values: NDArray[Any]) -> bytes:
-    return values.astype(_FLOAT64, copy=False).tobytes()
+    return columns.real_bytes(values)
 
 
 def _unpack_floats(raw: Any) -> NDArray[Any]:
-    return NO_FLOATS if raw == b"" else np.frombuffer(raw, _FLOAT64)
+    return NO_FLOATS if raw == b"" else columns.from_reals(raw)
 
 
 def _unpack_bools(raw: Any) -> NDArray[Any]:
@@ -83,7 +76,7 @@ def _unpack_matrix(raw: Any) -> NDArray[Any]:
 def _pack_item_set(items: NDArray[Any]) -> Any:
     """Packed bits travel inside a list, and ids on their own."""
     if not len(items) or 4 * len(items) <= (last := items.item(-1)) // 8 + 1:
-        return items.astype(_INT32).tobytes()
+        return _pack_ints(items)
     bits = np.zeros(last + 1, np.bool_)
     bits[items] = True
     return [np.packbits(bits).tobytes()]
@@ -98,7 +91,7 @@ def _unpack_item_set(raw: Any) -> NDArray[Any]:
         items.setflags(write=False)
         return items
     items = _unpack_ints(raw)
-    if len(items) and (items.item(0) < 0 or np.count_nonzero(items[1:] <= items[:-1])):
+    if len(items) and (buffers.longs(items)[0] < 0 or not buffers.ascends(items)):
         raise ValueError("item ids must ascend from 0")
     return items
 
@@ -143,7 +136,7 @@ SCALARS: dict[Any, Field] = {
 # By the layout that an annotation of `protocol.arrays` names. Arrays over bytes are read-only.
 LAYOUTS = {
     "int32": Field(_pack_ints, _unpack_ints),
-    "int64": Field(_pack_longs, lambda raw: np.frombuffer(raw, _INT64)),
+    "int64": Field(lambda values: columns.long_bytes(values), lambda raw: columns.from_longs(raw)),
     "float64": Field(_pack_floats, _unpack_floats),
     "bool": Field(lambda values: values.astype(np.bool_, copy=False).tobytes(), _unpack_bools),
     "matrix": Field(lambda values: [values.shape, _pack_floats(values)], _unpack_matrix),

@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator
 from typing import Any
 
 from edgenode.node.machine import Inbox, Node, Outbox
+from protocol import buffers
 from protocol.checks import check_fits
 from protocol.codec import decode, encode
 from protocol.errors import ProtocolError, RunError
@@ -14,13 +15,19 @@ from protocol.messages import Announcement, Fetches, Forward, Proposal, Report, 
 # Period, exchange within it, and its kind. The message follows, or nothing if there is nothing to say.
 STEP = struct.Struct("<IIB")
 KINDS = (Proposal, Forward, Announcement, Fetches)
+_ANNOUNCEMENT = KINDS.index(Announcement)
+# Added to an announcement's kind: its sender will have no fetch notices in this period, or wants none.
+SILENT, DEAF = 0x40, 0x80
 _MOST_WAITING = 8  # a neighbour is never more than two frames ahead
 
 Position = tuple[int, int]
 
 
 class Lockstep:
-    """Every exchange sends one frame to each linked neighbour, and waits for one from each."""
+    """Every exchange sends one frame to each linked neighbour, and waits for one from each.
+
+    Waking a process is dear, so fetch notices go only from a node with requests to a node that learns.
+    """
 
     def __init__(self, node: Node, send: Callable[[int, bytes], None]) -> None:
         self.node = node
@@ -34,6 +41,8 @@ class Lockstep:
         self._play: Generator[Outbox, Inbox, Report] | None = None
         self._position: Position = (-1, 0)
         self._kind = 0
+        self._own_flags = 0
+        self._flags: dict[int, int] = {}  # by sender, in the exchange in hand
         self._bodies: dict[int, bytes] = {}
         self._announced: dict[int, tuple[bytes, Announcement]] = {}
         self.awaited: set[int] = set()
@@ -80,6 +89,8 @@ class Lockstep:
                     return None
                 work = self.works.popleft()
                 self._play, self._position, self._kind = self.node.play(work), (work.period, 0), 0
+                silent = work.requests is None and not self.node.delivery.spans_periods
+                self._own_flags = (SILENT if silent else 0) | (0 if self.node.learns else DEAF)
                 self._exchange(next(self._play))
             while not self.awaited:
                 self._exchange(self._play.send(self._inbox()))
@@ -99,20 +110,32 @@ class Lockstep:
     def _exchange(self, outbox: Outbox) -> None:
         period, step = self._position = (self._position[0], self._position[1] + 1)
         peers = [peer for peer in self.node.linked if self._from_period[peer] <= period]
+        receivers = senders = peers
         if outbox is None or isinstance(outbox, tuple):
             self._kind = KINDS.index(Proposal if outbox is None else type(outbox))
-            frame = STEP.pack(period, step, self._kind) + (encode(outbox) if outbox and peers else b"")
-            for peer in peers:
+            flags = self._own_flags if self._kind == _ANNOUNCEMENT else 0
+            frame = STEP.pack(period, step, self._kind | flags)
+            if outbox and peers:
+                frame += encode(outbox)
+            for peer in receivers:
                 self._send(peer, frame)
         else:
-            self._kind = KINDS.index(Fetches if self._kind >= KINDS.index(Announcement) else Forward)
+            self._kind = KINDS.index(Fetches if self._kind >= _ANNOUNCEMENT else Forward)
+            if KINDS[self._kind] is Fetches:
+                receivers, senders = self._needing(peers, SILENT, DEAF), self._needing(peers, DEAF, SILENT)
             head = STEP.pack(period, step, self._kind)
-            for peer in peers:
+            for peer in receivers:
                 self._send(peer, head + encode(outbox[peer]) if peer in outbox else head)
-        self._bodies, self.awaited = {}, set(peers)
-        for peer in peers:
+        self._bodies, self._flags, self.awaited = {}, {}, set(senders)
+        for peer in senders:
             if self._mail[peer]:
                 self._open_mail(peer)
+
+    def _needing(self, peers: list[int], ours: int, theirs: int) -> list[int]:
+        """The peers with whom a frame of fetch notices passes, unless one of the two flags rules it out."""
+        if self._own_flags & ours:
+            return []
+        return [peer for peer in peers if not self._flags.get(peer, SILENT) & theirs]
 
     def _open_mail(self, sender: int) -> None:
         mail = self._mail[sender]
@@ -125,7 +148,8 @@ class Lockstep:
         if mail[0][0] > self._position:  # frames keep their order, so this exchange's will never come
             self.dropped += 1
             return
-        _, kind, body = mail.popleft()
+        _, flagged, body = mail.popleft()
+        kind, self._flags[sender] = flagged & ~(SILENT | DEAF), flagged
         if kind != self._kind and 0 in (kind, self._kind) and kind < len(KINDS):
             raise RunError(f"nodes disagree on `Policy.rounds` in period {self._position[0]}")
         if body:
@@ -133,7 +157,8 @@ class Lockstep:
 
     def _inbox(self) -> Inbox:
         inbox, kind = {}, KINDS[self._kind]
-        for sender, body in sorted(self._bodies.items()):
+        for sender in sorted(self._bodies):
+            body = self._bodies[sender]
             try:
                 if kind is not Announcement:
                     inbox[sender] = self._read(body, kind)
@@ -141,7 +166,7 @@ class Lockstep:
                 # The same array for the same vector spares the node its bookkeeping, as it does inline.
                 if sender not in self._announced or self._announced[sender][0] != body:
                     self._announced[sender] = (body, self._read(body, kind))
-                inbox[sender] = Announcement(*self._announced[sender][1])
+                inbox[sender] = buffers.record(Announcement, tuple(self._announced[sender][1]))
             except ProtocolError:
                 self.dropped += 1
         return inbox
