@@ -3,11 +3,11 @@
 import hashlib
 from collections import Counter
 from collections.abc import Sequence
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from protocol import buffers
 from protocol.arrays import NO_FLOATS, Floats
 from protocol.messages import Costs, Report, Tally, Traffic, Waits
 
@@ -30,9 +30,25 @@ class ReportBlock(NamedTuple):
 
     @classmethod
     def of(cls, reports: Sequence[Report], nodes: int) -> "ReportBlock":
-        values = chain.from_iterable(map(Report.counters, reports))
-        counters = np.fromiter(values, np.float64, len(reports) * len(COLUMNS))
-        return cls(reports[0].period, reports, counters.reshape(-1, nodes, len(COLUMNS)))
+        return cls(reports[0].period, reports, _counters(reports).reshape(-1, nodes, len(COLUMNS)))
+
+
+def _counters(reports: Sequence[Report]) -> Floats:
+    """The `COLUMNS` of each report in turn."""
+    size = len(reports) * len(COLUMNS)
+    table = buffers.new_reals(size)
+    cells, filled = buffers.reals(table), 0
+    for report in reports:
+        for part in (report.tally, report.costs, report.traffic, report.waits):
+            count = len(part)
+            if filled + count > size:
+                raise ValueError("a report has more counters than there are columns")
+            for field in range(count):
+                cells[filled + field] = part[field]
+            filled += count
+    if filled < size:
+        raise ValueError("a report has fewer counters than there are columns")
+    return table
 
 
 class Collector:
@@ -74,7 +90,7 @@ class Digest(Collector):
         held = [report.held for report in block.reports]
         self._parts[0].update(block.counters[..., : len(DIGESTED)].astype("<f8", copy=False).tobytes())
         self._parts[1].update(np.fromiter(map(len, held), "<i4", len(held)).tobytes())
-        self._parts[2].update(np.concatenate(held).astype("<i4").tobytes())
+        self._parts[2].update(buffers.joined(held).astype("<i4").data)
 
     def value(self) -> str:
         return hashlib.sha256(b"".join(part.digest() for part in self._parts)).hexdigest()[:32]
@@ -94,7 +110,8 @@ class LatencyHistogram(Collector):
         self.count([report.latencies for report in block.reports if report.period >= self._warmup])
 
     def count(self, parts: Sequence[Floats]) -> None:
-        latencies = np.sort(np.concatenate([NO_FLOATS, *parts]))
+        latencies = buffers.joined([NO_FLOATS, *parts])
+        latencies.sort()
         bins = latencies.view(np.int64) >> self._DROPPED_BITS
         ends = np.flatnonzero(np.diff(bins, append=-1))
         counts = np.diff(ends, prepend=-1)

@@ -6,6 +6,7 @@ import json
 import os
 import re
 import reprlib
+import struct
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -22,7 +23,8 @@ from protocol.arrays import Floats
 from protocol.errors import InputError, RunError
 
 FORMAT = 1
-_ROW = ",".join(["%d", "%d", *("%d" if name in COUNT_COLUMNS else "%r" for name in COLUMNS)]) + "\n"
+_ROW = ",".join("%d" if name in COUNT_COLUMNS else "%r" for name in COLUMNS)
+_COUNTERS = struct.Struct(f"{len(COLUMNS)}d")
 
 
 @dataclass(frozen=True, repr=False)
@@ -108,7 +110,11 @@ class ResultsFolder(Collector):
             rows.write(",".join(["period", "node", *COLUMNS]) + "\n")
 
     def add(self, block: ReportBlock) -> None:
-        text = "".join([_ROW % (report.period, report.node, *report.counters()) for report in block.reports])
+        # Spelling reals out is slow, and many rows are alike, such as those without requests.
+        packed = block.counters.view(f"V{_COUNTERS.size}").ravel().tolist()
+        spelled = {row: _ROW % _COUNTERS.unpack(row) for row in set(packed)}
+        pairs = zip(block.reports, packed, strict=True)
+        text = "".join([f"{report.period},{report.node},{spelled[row]}\n" for report, row in pairs])
         with writing(self.rows), self.rows.open("a", newline="") as rows:
             rows.write(text)
 

@@ -82,6 +82,11 @@ def unmarked(marks: Bools, ids: Ints) -> Ints:
     return ids.compress(~marks[ids])
 
 
+def in_buckets(buckets: Ints, keys: Ints, shift: int) -> Ints:
+    """The keys whose bucket is not 0. There are 2 ** n buckets, named by the n bits above `shift`."""
+    return keys.compress(buckets[(keys >> shift) & (len(buckets) - 1)])
+
+
 def merge_marked(marks: Bools, old: Ints, new: Ints) -> Ints:
     """The marked ids of `old` and all those of `new`. Both ascend, and so does the result."""
     merged: Ints = np.concatenate((old.compress(marks[old]), new))

@@ -171,6 +171,18 @@ cdef inline unmarked(marks, ids):
         count += not marked[id[place]]
     return part(found, 0, count)
 
+cdef inline in_buckets(buckets, keys, int shift):
+    found = _empty(len(keys), cnp.NPY_INT64)
+    cdef int64_t* bucket = longs(buckets)
+    cdef int64_t* key = longs(keys)
+    cdef int64_t* target = longs(found)
+    cdef int64_t mask = len(buckets) - 1
+    cdef Py_ssize_t count = 0
+    for place in range(len(keys)):
+        target[count] = key[place]
+        count += bucket[(key[place] >> shift) & mask] != 0
+    return part(found, 0, count)
+
 cdef inline merge_marked(marks, old, new):
     _check(old, len(marks))
     cdef unsigned char* marked = flags(marks)

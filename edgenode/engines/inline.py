@@ -8,11 +8,13 @@ from collections.abc import Callable, Iterator, Sequence
 from edgenode.engines.virtual_clock import Simulation
 from edgenode.node.machine import Inbox, Node, Outbox
 from edgenode.session.session import Session
+from protocol import buffers
 from protocol.errors import InputError, RunError
 from protocol.messages import Report, Work
 
 _LONGEST_NAP = 0.1
 _OBJECTS_PER_NODE = 100  # about what a period's messages are made of
+_OBJECTS_PER_BLOCK = 10_000  # and the reports that the controller has yet to add up
 
 
 def drive(session: Session) -> None:
@@ -27,7 +29,7 @@ def _play_all(session: Session) -> None:
     controller = session.controller
     play = Simulation(session).play_period if controller.timed else _lock_step(session)
     session.begin()
-    with _collecting_after(_OBJECTS_PER_NODE * len(controller.node_ids)):
+    with _collecting_after(_OBJECTS_PER_BLOCK + _OBJECTS_PER_NODE * len(controller.node_ids)):
         while not session.over:
             if wait := session.wait_for_pace():
                 time.sleep(min(wait, _LONGEST_NAP))
@@ -42,11 +44,24 @@ def _lock_step(session: Session) -> Callable[[], None]:
     for node in nodes:
         node.tells_fetches = any_learns
 
+    resting: list[Report] = []  # of the last period, if the next would be the same without requests or events
+
     def play() -> None:
-        for report in play_period(nodes, controller.dispatch()):
+        works = controller.dispatch()
+        is_quiet = not works[0].busy and all(work.links is None for work in works)
+        if is_quiet and resting:
+            reports = [_repeated(report, works[0].period) for report in resting]
+        else:
+            reports = play_period(nodes, works)
+            resting[:] = reports if is_quiet and all(node.is_at_rest() for node in nodes) else ()
+        for report in reports:
             controller.receive(report)
 
     return play
+
+
+def _repeated(report: Report, period: int) -> Report:
+    return buffers.record(Report, (report.node, period, *report[2:]))
 
 
 @contextlib.contextmanager

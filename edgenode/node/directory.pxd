@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 cimport protocol.c_buffers as buffers
 
 cdef double INFINITY
+cdef Py_ssize_t _FEW_CHANGES
 
 cdef class SignalFaults:
     cdef object _draws, _links

@@ -10,6 +10,7 @@ from protocol.messages import ORIGIN, Announcement, Links, Requests, Setup
 from protocol.streams import stream
 
 INFINITY = float("inf")
+_FEW_CHANGES = 64  # of more, it pays to pick out those that may concern a request
 
 
 class SignalFaults:
@@ -75,6 +76,10 @@ class Directory:
         self.unit_delays: Floats = np.concatenate((1 / links.rates_in, [0.0, 1 / links.origin_rate]))
         for row in (~links.up).nonzero()[0].tolist():
             self._forget(row)
+
+    def is_prompt(self) -> bool:
+        """Whether every announcement so far has arrived, and every further one will at once."""
+        return not (self._faults.impaired or self.unheard or any(self._late))
 
     def gets_through(self, sender: int) -> bool:
         """Whether a negotiating note arrives in time, under the injected loss and delay."""
@@ -185,7 +190,7 @@ class Timeline:
         if len(self._order) != count:
             raise ValueError("each request needs a sequence number")
         self._mask = 15
-        while self._mask < 4 * count:
+        while self._mask < 8 * count:
             self._mask = 2 * self._mask + 1
         # Requests count from 1 here, so that 0 ends a chain.
         self._first, self._after = buffers.new_longs(self._mask + 1), buffers.new_longs(count + 1)
@@ -204,6 +209,8 @@ class Timeline:
             raise ValueError("each request needs a flag")
         items, order = buffers.longs(self._items), buffers.longs(self._order)
         first, after = buffers.longs(self._first), buffers.longs(self._after)
+        if len(changes) > _FEW_CHANGES:
+            changes = buffers.in_buckets(self._first, changes, 33)
         keys, found, mask = buffers.longs(changes), buffers.flags(held), self._mask
         last, request = -1, 0
         for place in range(len(changes)):

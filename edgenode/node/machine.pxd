@@ -6,14 +6,16 @@ from edgenode.node cimport observe
 from edgenode.node.cache cimport Cache
 from edgenode.node.directory cimport Directory
 
+cdef int64_t _fetch_bytes(requests) except -1
+
 cdef class Node:
     cdef public object setup, delivery, view, policy
     cdef readonly Directory directory
     cdef readonly Cache cache
     cdef public bint tells_fetches, learns
-    cdef bint _spans, _records
-    cdef object _id
-    cdef int64_t _messages, _bytes
+    cdef bint _spans, _records, _is_passive
+    cdef object _id, _held_counted
+    cdef int64_t _messages, _bytes, _held_bytes
 
     cdef tuple _place(self, decision)
     cdef _observation(self, period, outcome, fetches, notes)
@@ -21,4 +23,5 @@ cdef class Node:
     cdef tuple _replace(self, policy, requests, homes)
     cdef _copied(self, changes, requests, homes)
     cdef dict _by_source(self, outcome)
+    cdef _announce(self, announcement)
     cdef _to_all(self, message)

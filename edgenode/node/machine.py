@@ -18,7 +18,7 @@ from edgenode.policies.replacing import Changes, ReplacingPolicy
 from edgenode.policies.state import capture, reinstate
 from edgenode.policies.view import Observation, RequestBatch
 from protocol import buffers
-from protocol.arrays import NO_INTS, Arrays, Ints, Longs
+from protocol.arrays import NO_INTS, Arrays, Ints, Longs, item_set_bytes
 from protocol.errors import RunError
 from protocol.messages import (
     NO_REQUESTS,
@@ -39,6 +39,17 @@ from protocol.messages import (
 # One message for every linked neighbour, one each for some of them, or none.
 Outbox = PeerMessage | Mapping[int, PeerMessage] | None
 Inbox = dict[int, Any]
+
+
+_PLAIN_FETCH_BYTES = 28
+
+
+def _fetch_bytes(requests: Requests) -> int:
+    """What each of these adds to a `Fetches`."""
+    _, items, _, _, contexts, access, reach = requests
+    if contexts is None and access is None and reach is None:
+        return _PLAIN_FETCH_BYTES
+    return requests.payload_bytes() // len(items) + 8
 
 
 class PolicyError(RunError):
@@ -69,6 +80,11 @@ class Node:
             raise PolicyError(setup, "at its start") from error
         self.tells_fetches = True  # an engine may clear this at all nodes, where none of them learns
         self.learns = policy.learn is not Policy.learn
+        hooks = ("foresee", "rounds", "decide", "note", "learn")
+        self._is_passive = all(
+            getattr(getattr(self.policy, hook), "__func__", None) is getattr(Policy, hook) for hook in hooks
+        )
+        self._held_counted, self._held_bytes = NO_INTS, 0
         self._id, self._records = setup.node, setup.record
         self._spans = self.delivery.spans_periods
         self._messages = self._bytes = 0
@@ -89,6 +105,10 @@ class Node:
             return (yield from self._take_part(work, requests))
         except (Exception, SystemExit) as error:
             raise PolicyError(self.setup, f"in period {work.period}") from error
+
+    def is_at_rest(self) -> bool:
+        """Whether one period without requests or events is like the next, if that holds at all nodes."""
+        return self._is_passive and not self._spans and self.directory.is_prompt()
 
     def state(self) -> Any:
         """Plain data from which `restore` brings a new node to what this one holds and has learned."""
@@ -127,7 +147,7 @@ class Node:
         note = policy.note()
         sealed = None if note is None else observe.seal(note)
         announcement = buffers.record(Announcement, (self.cache.held, changes, sealed))
-        notes = self.directory.receive(period, (yield self._to_all(announcement)))
+        notes = self.directory.receive(period, (yield self._announce(announcement)))
         if changes is not None:
             self.directory.changes[self.directory.own_row] = changes
 
@@ -254,7 +274,7 @@ class Node:
         bounds = observe.group_bounds(rows, own_row + 2)
         starts = buffers.longs(bounds)
         if starts[own_row]:
-            self._bytes += starts[own_row] * (requests.payload_bytes() // len(rows) + 8)  # with `saved`
+            self._bytes += starts[own_row] * _fetch_bytes(requests)
             for row in range(own_row):
                 self._messages += starts[row] < starts[row + 1]
         if self.tells_fetches:
@@ -265,6 +285,17 @@ class Node:
                     fields = observe.select(requests, hits), buffers.taken(outcome.saved, hits)
                     fetches[self.directory.cache_ids[row]] = buffers.record(Fetches, fields)
         return fetches
+
+    def _announce(self, announcement: Announcement) -> Announcement:
+        """As `_to_all`, but an unchanged decision vector is not measured again."""
+        held, changes, note = announcement
+        if held is not self._held_counted:
+            self._held_counted, self._held_bytes = held, item_set_bytes(held)
+        size = self._held_bytes + (0 if changes is None else 8 * len(changes))
+        receivers = len(self.directory.linked)
+        self._messages += receivers
+        self._bytes += receivers * (announcement.payload_bytes() if note else size)
+        return announcement
 
     def _to_all(self, message: PeerMessage) -> PeerMessage:
         receivers = len(self.directory.linked)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
@@ -39,14 +39,14 @@ class ReplacingPolicy(Policy):
             ):
                 delattr(kind, name)
         self.view, self.params = view, params
-        self._size_column = view.sizes
+        self._size_column = cast("memoryview[float]", view.sizes.data)
         self.cached: set[int] = set()
         self.free = room(view.capacity)
         self._dropped: Counter[int] = Counter()  # by `decide`: how often `victim` may still name each
         super().__init__(view, params)
 
     def _listed_size(self, item: int) -> float:
-        return float(self._size_column[item])
+        return self._size_column[item]
 
     def owners(self, items: Ints) -> Ints:
         """For each item, this node's id or that of a neighbour whose link is up."""

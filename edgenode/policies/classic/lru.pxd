@@ -14,6 +14,4 @@ cdef class Lru(ReplacingPolicy):
     @cython.locals(item=int64_t, free=double)
     cpdef replay(self, requests)
     @cython.final
-    cdef bint _touch(self, int64_t item) except -1
-    @cython.final
     cdef double _admit(self, int64_t item, double free, list evicted) except? -1

@@ -22,7 +22,7 @@ class Lru(ReplacingPolicy):
 
     # The three hooks would do; this baseline runs so often that it does without their calls.
     def request(self, item: int) -> bool:
-        return self._touch(item)
+        return self._recency.touch(item)
 
     def offer(self, item: int) -> list[int] | None:
         evicted: list[int] = []
@@ -48,7 +48,7 @@ class Lru(ReplacingPolicy):
         evicted: list[int] = []
         free = self.free
         for position, item in enumerate(requests.items.tolist()):
-            if not self._touch(item) and self._listed_size(item) <= self._capacity:
+            if not self._recency.touch(item) and self._size_column[item] <= self._capacity:
                 free = self._admit(item, free, evicted)
                 admitted_at.append(position)
                 while len(evicted_at) < len(evicted):
@@ -70,19 +70,11 @@ class Lru(ReplacingPolicy):
                 self._recency.append(item)
         self.queue = None
 
-    def _touch(self, item: int) -> bool:
-        if not self._recency.has(item):
-            return False
-        self._recency.remove(item)
-        self._recency.append(item)
-        return True
-
     def _admit(self, item: int, free: float, evicted: list[int]) -> float:
         """Returns the room that is left."""
-        size = self._listed_size(item)
-        while free < size and (victim := self._recency.oldest()) >= 0:
-            self._recency.remove(victim)
-            free += self._listed_size(victim)
+        size = self._size_column[item]
+        while free < size and (victim := self._recency.pop_oldest()) >= 0:
+            free += self._size_column[victim]
             evicted.append(victim)
         self._recency.append(item)
         return free - size

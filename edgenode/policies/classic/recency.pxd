@@ -6,6 +6,7 @@ cdef class Recency:
     cdef int32_t[::1] _newer, _older
 
     cpdef bint has(self, int64_t item) except -1
-    cpdef int64_t oldest(self) except -2
+    cpdef bint touch(self, int64_t item) except -1
+    cpdef int64_t pop_oldest(self) except -2
     cpdef void append(self, int64_t item)
     cpdef void remove(self, int64_t item)

@@ -25,9 +25,24 @@ class Recency:
             raise IndexError(f"there is no item {item}")
         return self._newer[item + 2] != 0
 
-    def oldest(self) -> int:
+    def touch(self, item: int) -> bool:
+        """Make the item the newest, if it is here. Returns whether it is."""
+        if item < 0:
+            raise IndexError(f"there is no item {item}")
+        if not self._newer[item + 2]:
+            return False
+        self.remove(item)
+        self.append(item)
+        return True
+
+    def pop_oldest(self) -> int:
         """Or -1, if there is none."""
-        return self._newer[1] - 2
+        place = self._newer[1]
+        if place != 1:
+            following = self._newer[1] = self._newer[place]
+            self._older[following] = 1
+            self._newer[place] = 0
+        return place - 2
 
     def append(self, item: int) -> None:
         place, last = item + 2, self._older[1]
