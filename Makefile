@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PINNING := tests/surface $(addprefix tests/engines/test_,pinned_digests.py same_digest.py worked_example.py rules.py) tests/protocol
 
-.PHONY: compile demo test lint bench
+.PHONY: compile demo test test-uncompiled lint bench
 
 demo: $(VENV)/.product
 	@if $(BIN)/edgenode data fetch ml-1m >/dev/null; then $(BIN)/edgenode run --trace ml-1m; \
@@ -10,7 +11,11 @@ demo: $(VENV)/.product
 
 # Three workers on two cores: some tests wait for a fault to be noticed.
 test: $(VENV)/.test compile
-	$(BIN)/python -m pytest -n 3 --dist worksteal --durations 10
+	EDGENODE_BUILD=compiled $(BIN)/python -m pytest -n 3 --dist worksteal --durations 10
+
+# The tests that pin digests, and those of what differs between the builds.
+test-uncompiled: $(VENV)/.test
+	EDGENODE_BUILD=uncompiled $(BIN)/python -m pytest -n 2 --dist worksteal $(PINNING)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -19,7 +24,7 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 
 bench: compile
-	$(BIN)/python -m benchmarks $(ONLY)
+	$(BIN)/python -m benchmarks $(ONLY) $(if $(TRACE),--trace "$(TRACE)") --set $(SET)
 
 compile: $(VENV)/.compile
 	$(BIN)/python compile.py

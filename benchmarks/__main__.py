@@ -1,5 +1,6 @@
 """`make bench`: the ratios of docs/internals/performance.md. `python -m benchmarks NAME...` measures some."""
 
+import argparse
 import json
 import os
 import socket
@@ -10,7 +11,9 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest import mock
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
@@ -18,6 +21,19 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its 
 
 Figures = dict[str, float]  # `wall` and `cpu` in seconds, and `peak` in MiB
 EDGENODE = [sys.executable, "-m", "edgenode"]
+
+
+class Log(NamedTuple):
+    source: str
+    assignments: list[str]
+
+    def arguments(self) -> list[str]:
+        return ["--trace", self.source, *(f"--set={text}" for text in self.assignments)]
+
+    def options(self) -> dict[str, Any]:
+        from controller.scenario.files import parse_assignment
+
+        return {"trace": self.source, "set": dict(map(parse_assignment, self.assignments))}
 
 
 def case(name: str, scenario: Any, **options: Any) -> Figures:
@@ -74,10 +90,55 @@ def jal() -> None:
     show("dense NumPy / jal, 800 phones", *(case(name, "d2d", periods=120) for name in ("dense", "inline")))
 
 
+def _million(per_period: int) -> dict[str, Any]:
+    workload = {"kind": "zipf", "items": 10_000, "requests_per_period": per_period}
+    return {"capacity": 100, "periods": 10**6 // per_period, "policy": {"name": "lru"}, "workload": workload}
+
+
 def lru() -> None:
-    workload = {"kind": "zipf", "items": 10_000, "requests_per_period": 1000}
-    scenario = {"capacity": 100, "periods": 1000, "policy": {"name": "lru"}, "workload": workload}
-    show("lru / bare loop", *medians(5, lambda: case("inline", scenario), lambda: case("bare_lru", scenario)))
+    for per_period in (100, 1000):
+        sides = (partial(case, name, _million(per_period)) for name in ("inline", "bare_lru"))
+        show(f"lru at {per_period} a period / bare loop", *medians(5, *sides))
+
+
+def uncompiled() -> None:
+    def without_binaries(scenario: Any) -> Figures:
+        with mock.patch.dict(os.environ, EDGENODE_BUILD="uncompiled"):
+            return case("inline", scenario)
+
+    for per_period in (100, 1000):
+        scenario = _million(per_period)
+        sides = partial(without_binaries, scenario), partial(case, "inline", scenario)
+        show(f"lru at {per_period} a period, uncompiled / compiled", *medians(3, *sides))
+
+
+def _writing(*arguments: str) -> Figures:
+    with tempfile.TemporaryDirectory() as folder:
+        return command([*EDGENODE, *arguments, "--out", os.path.join(folder, "results")])
+
+
+def whole() -> None:
+    fetched = subprocess.run([*EDGENODE, "data", "fetch", "ml-1m"], stdout=subprocess.PIPE, text=True)
+    if fetched.returncode:
+        sys.exit("this benchmark needs ml-1m")
+    script = [sys.executable, str(Path(__file__).with_name("plain_replay.py")), fetched.stdout.strip()]
+    ours = partial(_writing, "run", "--trace", "ml-1m", "--policy", "lru", "--engine", "inline")
+    show("lru on ML-1M, the whole command / a plain script", *medians(5, ours, partial(command, script)))
+
+
+def timed(log: Log) -> None:
+    sides = (partial(case, name, "cdn", **log.options()) for name in ("loaded", "bare_heap"))
+    show("timed lru, loading aside / bare heap loop", *medians(3, *sides))
+
+
+def gossip(log: Log) -> None:
+    sides = (partial(case, "inline", "cdn", policy=name, **log.options()) for name in ("gossip", "lru"))
+    show("timed gossip / timed lru, with loading", *medians(3, *sides))
+
+
+def plan(log: Log) -> None:
+    (one,) = medians(3, partial(_writing, "run", "cdn", "--engine", "inline", *log.arguments()))
+    show("plan / one lru command", _writing("plan", *log.arguments()), one)
 
 
 def processes() -> None:
@@ -135,11 +196,24 @@ def many() -> None:
 
 
 def main() -> None:
-    benches = {bench.__name__: bench for bench in (marl, jal, lru, processes, sweep, start, scale, many)}
-    if unknown := set(sys.argv[1:]) - benches.keys():
-        sys.exit(f"unknown benchmark '{min(unknown)}'; choose from: {', '.join(benches)}")
-    for name in sys.argv[1:] or benches:
-        benches[name]()
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--trace", help="a log with times and sizes, for timed, gossip and plan")
+    parser.add_argument("--set", nargs="*", default=[], metavar="KEY=VALUE", help="how to read that log")
+    options = parser.parse_args()
+    on_a_log = {bench.__name__: bench for bench in (timed, gossip, plan)}
+    others = (marl, jal, lru, whole, uncompiled, processes, sweep, start, scale, many)
+    benches = {bench.__name__: bench for bench in others}
+    if unknown := set(options.names) - {*benches, *on_a_log}:
+        sys.exit(f"unknown benchmark '{min(unknown)}'; choose from: {', '.join([*benches, *on_a_log])}")
+    subprocess.run([*EDGENODE, "--version"], check=True)
+    for name in options.names or [*benches, *on_a_log]:
+        if name in benches:
+            benches[name]()
+        elif options.trace:
+            on_a_log[name](Log(options.trace, options.set))
+        else:
+            print(f"{name}: skipped, as it needs a log: make bench TRACE=PATH")
 
 
 main()

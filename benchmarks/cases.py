@@ -3,6 +3,7 @@
 A case does its imports and other preparation, and returns the action to time.
 """
 
+import heapq
 import json
 import resource
 import sys
@@ -18,6 +19,8 @@ from benchmarks.dense_jal import dense_jal
 from benchmarks.dense_marl import dense_marl
 from controller.world import build_world
 from edgenode.api.run import resolve
+from edgenode.engines.inline import drive
+from edgenode.session.session import Session
 
 Action = Callable[[], object]
 
@@ -25,6 +28,12 @@ Action = Callable[[], object]
 def inline(scenario: Any, **options: Any) -> Action:
     edgenode.run({"periods": 1, "workload": {"kind": "zipf"}}, engine="inline")  # the lazy imports
     return lambda: edgenode.run(scenario, engine="inline", **options)
+
+
+def loaded(scenario: Any, **options: Any) -> Action:
+    """As `inline`, with the trace already read."""
+    session = Session(resolve(scenario, options.pop("set", None), **options))
+    return lambda: session.run("inline", drive)
 
 
 def dense(scenario: str, **options: Any) -> Action:
@@ -55,8 +64,45 @@ def bare_lru(scenario: Any) -> Action:
     return loop
 
 
+def bare_heap(scenario: Any, **options: Any) -> Action:
+    """One LRU cache behind one link, which its fetches share equally. A request may wait for a fetch."""
+    world = build_world(resolve(scenario, options.pop("set", None), **options))
+    tables = list(world.tables())
+    times, items = (np.concatenate([getattr(t, name) for t in tables]).tolist() for name in ("times", "items"))
+    sizes, capacity, rate = world.workload.sizes.tolist(), float(world.capacities[0]), world.network.rates[0, 1]
+
+    def loop() -> float:
+        cache: OrderedDict[int, float] = OrderedDict()
+        waiting: dict[int, list[float]] = {}
+        fetches: list[tuple[float, int]] = []  # by the `sent` at which each ends
+        now = sent = used = latency = 0.0  # `sent` is what a fetch that was always open would have got
+        for time, item in zip(times, items, strict=True):
+            while fetches and (end := now + (fetches[0][0] - sent) * len(fetches) / rate) <= time:
+                now = end
+                sent, done = heapq.heappop(fetches)
+                for asked in waiting.pop(done):
+                    latency += now - asked
+                cache[done] = sizes[done]
+                used += sizes[done]
+                while used > capacity and cache:
+                    used -= cache.popitem(last=False)[1]
+            if fetches:
+                sent += (time - now) * rate / len(fetches)
+            now = time
+            if item in cache:
+                cache.move_to_end(item)
+            elif item in waiting:
+                waiting[item].append(time)
+            else:
+                waiting[item] = [time]
+                heapq.heappush(fetches, (sent + sizes[item], item))
+        return latency
+
+    return loop
+
+
 def main() -> None:
-    case = {"inline": inline, "dense": dense, "bare_lru": bare_lru}[sys.argv[1]]
+    case = {each.__name__: each for each in (inline, loaded, dense, bare_lru, bare_heap)}[sys.argv[1]]
     times = timed(case(**json.loads(sys.argv[2])))
     print(json.dumps({**times, "peak": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}))
 
