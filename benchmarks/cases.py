@@ -68,8 +68,10 @@ def bare_heap(scenario: Any, **options: Any) -> Action:
     """One LRU cache behind one link, which its fetches share equally. A request may wait for a fetch."""
     world = build_world(resolve(scenario, options.pop("set", None), **options))
     tables = list(world.tables())
-    times, items = (np.concatenate([getattr(t, name) for t in tables]).tolist() for name in ("times", "items"))
-    sizes, capacity, rate = world.workload.sizes.tolist(), float(world.capacities[0]), world.network.rates[0, 1]
+    times = np.concatenate([table.times for table in tables]).tolist()
+    items = np.concatenate([table.items for table in tables]).tolist()
+    sizes = world.workload.sizes.tolist()
+    capacity, rate = float(world.capacities[0]), float(world.network.rates[0, 1])
 
     def loop() -> float:
         cache: OrderedDict[int, float] = OrderedDict()
