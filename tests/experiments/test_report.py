@@ -7,6 +7,7 @@ import pytest
 import edgenode
 from edgenode.experiments.commands.report import load_experiment, write_report
 from edgenode.experiments.reporting import drawing
+from edgenode.experiments.reporting.charts import Chart, Line, Plot
 from edgenode.experiments.reporting.tables import Table
 from edgenode.experiments.running.store import Store
 from tests.experiments.helpers import sweep
@@ -95,3 +96,11 @@ def test_a_damaged_record_is_named(tmp_path, change, message):
 def test_a_folder_of_something_else_is_refused(tmp_path):
     with pytest.raises(edgenode.InputError, match="is not the folder of a run"):
         write_report(tmp_path)
+
+
+@pytest.mark.parametrize("longest", [0.13, 0.5, 0.9, 5, 500])
+def test_a_log_axis_has_two_marks_or_more(longest):
+    plot = Plot("x", "y", [Line.of("a", [0.11, longest], [1, 2])], log_x=True, x_unit="s")
+    (axes,) = drawing.draw(Chart("chart", "", [plot], False)).axes
+    low, high = axes.get_xlim()
+    assert sum(low <= place <= high for place in axes.get_xticks()) >= 2

@@ -118,8 +118,11 @@ def _mark_x_axis(axes: Axes, plot: Plot) -> None:
     if plot.log_x:
         axes.set_xscale("log")
         axes.xaxis.set_minor_formatter(ticker.NullFormatter() if plot.x_unit else ticker.LogFormatter())
-    if plot.x_unit:
-        axes.xaxis.set_major_locator(ticker.LogLocator(numticks=5) if plot.log_x else ticker.MaxNLocator(3))
+    if plot.x_unit and plot.log_x and places[-1] >= 5 * places[0]:
+        steps = (1,) if places[-1] >= 100 * places[0] else (1, 3)  # powers of ten alone could be one mark
+        axes.xaxis.set_major_locator(ticker.LogLocator(subs=steps, numticks=5))
+    elif plot.x_unit:
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(3))
     elif all(type(place) is int for place in places) and not plot.log_x:
         axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 2.5, 5, 10], integer=True))
     if plot.log_x or plot.x_unit:

@@ -48,9 +48,10 @@ def print_validation(record: Mapping[str, Any], chart: Chart) -> None:
     console.print(chart.caption, "", table, "", sep="\n")
     show_plots(chart.plots, wording.latency)
     loads = [link["load"] for link in live["links"] if not link["source"]] or [0.0]
+    busy = " to ".join(dict.fromkeys(f"{load:.0%}" for load in (min(loads), max(loads))))
     console.print(
-        f"The origin's links were from {min(loads):.0%} to {max(loads):.0%} busy. The machine added a mean"
-        f" of {wording.latency(live['mean_lag'])} to a live request."
+        f"The origin's links were {busy} busy. The machine added a mean of"
+        f" {wording.latency(live['mean_lag'])} to a live request."
     )
     for warning in dict.fromkeys([*model["warnings"], *live["warnings"]]):
         console.print(f"Warning: {printable(warning)}")
