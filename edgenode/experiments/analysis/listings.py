@@ -80,17 +80,25 @@ def _text(cell: Measure | Claim, outcomes: Outcomes) -> str:
 
 
 def against_simple_rules(
-    settings: Mapping[str, Sequence[Arm]], metric: str | Metric, *, lower: bool = True, last: float = 1.0
+    settings: Mapping[str, Sequence[Arm]],
+    metric: str | Metric,
+    *,
+    lower: bool = True,
+    last: float | Mapping[str, float] = 1.0,
 ) -> Listing:
-    """Every paper's last table. In each setting the paper's method comes first, and then the rules."""
+    """Every paper's last table. In each setting the paper's method comes first, and then the rules.
+
+    `last` is the share of the periods that counts, in all settings or by setting.
+    """
     column, lead = metric_of(metric).axis(), reduction if lower else gain
     rows = []
     for setting, (method, *rules) in settings.items():
-        rows.append(Row(setting, method, {column: measure(method, metric, last)}))
+        share = last.get(setting, 1.0) if isinstance(last, Mapping) else last
+        rows.append(Row(setting, method, {column: measure(method, metric, share)}))
         for rule in rules:
-            ahead = lead(method, rule, metric, last)
+            ahead = lead(method, rule, metric, share)
             cells: dict[str, Measure | Claim] = {
-                column: measure(rule, metric, last),
+                column: measure(rule, metric, share),
                 "The method's lead": ahead,
                 "The method is better": Claim("", "", "", ahead, above(0)),
             }

@@ -7,16 +7,19 @@ from edgenode.experiments.papers import (
     Arm,
     Claim,
     Figure,
+    Listing,
     Measure,
     Options,
     Panel,
     Paper,
+    Row,
     above,
     against,
     against_simple_rules,
     bars,
     below,
     least_step,
+    measure,
     over_time,
     reduction,
     vary,
@@ -30,8 +33,7 @@ LITERAL = {"state": "indices", "reward": "level"}
 
 
 def plan(options: Options) -> Paper:
-    seeds, fewer = (1, 1) if options.quick else (5, 3)
-    base = Arm("fran", seeds=seeds, defaults={"periods": 500} if options.quick else {})
+    base = Arm("fran", seeds=1 if options.quick else 3, defaults={"periods": 500} if options.quick else {})
     learner = replace(base, defaults={**base.defaults, "policy.exploration": 100}) if options.quick else base
     schemes = [
         learner.using("marl-ddqn", "MARL"),
@@ -46,30 +48,25 @@ def plan(options: Options) -> Paper:
     shared = [arm.at({"workload.ranking": "shared"}) for arm in schemes]
     by_ranking = {"A ranking for each user": schemes, "One ranking for all": shared}
     modes = [
-        marl.at(
-            {"topology.cooperation": linked, "workload.drift": drift}, label=f"{link}, {taste}", seeds=fewer
-        )
+        marl.at({"topology.cooperation": linked, "workload.drift": drift}, label=f"{link}, {taste}")
         for drift, taste in ((0, "consistent"), (1, "inconsistent"))
         for linked, link in ((True, "Cooperative"), (False, "Noncooperative"))
     ]
-    by_capacity = vary(schemes[:5], "capacity", (10, 20) if options.quick else (10, 20, 40), seeds=fewer)
+    by_capacity = vary(schemes[:5], "capacity", (10, 20) if options.quick else (10, 20, 40))
     variants = [
-        replace(arm, seeds=fewer)
-        for arm in (
-            learner.using("marl-ddqn", "MARL as published", **LITERAL),
-            learner.using("dqn", "DQN as published", **LITERAL),
-            learner.using("iql", "IQL as published", **LITERAL, learning_rate=0.001),
-            schemes[3],
-            learner.using("marl-ddqn", "MARL, published state", state="indices"),
-            learner.using("marl-ddqn", "MARL, published reward", reward="level"),
-            learner.using("marl-ddqn", "MARL, no counts", counts="off"),
-            marl,
-        )
+        learner.using("marl-ddqn", "MARL as published", **LITERAL),
+        learner.using("dqn", "DQN as published", **LITERAL),
+        learner.using("iql", "IQL as published", **LITERAL, learning_rate=0.001),
+        schemes[3],
+        learner.using("marl-ddqn", "MARL, published state", state="indices"),
+        learner.using("marl-ddqn", "MARL, published reward", reward="level"),
+        learner.using("marl-ddqn", "MARL, no counts", counts="off"),
+        marl,
     ]
-    rules = [base.using("greedy"), schemes[5], base.using("split-lfu")]
+    contest = [marl, base.using("greedy"), base.using("split-lfu")]
     contests = {
-        "A ranking for each user": [marl, *rules],
-        "One ranking for all": [arm.at({"workload.ranking": "shared"}) for arm in (marl, *rules)],
+        "A ranking for each user": contest,
+        "One ranking for all": [arm.at({"workload.ranking": "shared"}) for arm in contest],
     }
     smooth = 50 if options.quick else 250
 
@@ -125,8 +122,20 @@ def plan(options: Options) -> Paper:
             "Ours, not the paper's: the capacity, the links between access points and their rate, power, path"
             " loss, the networks' shape and the exploration. LFU and the best fixed placement are added.",
         ],
-        listings=[against_simple_rules(contests, DELAY, last=TRAINED)],
+        listings=[_trained(schemes, shared), against_simple_rules(contests, DELAY, last=TRAINED)],
     )
+
+
+def _trained(schemes: list[Arm], shared: list[Arm]) -> Listing:
+    def milliseconds(arm: Arm) -> Measure:
+        seconds = measure(arm, DELAY, TRAINED).compute
+        return Measure([arm], lambda run: 1000 * seconds(run))
+
+    rows = [
+        Row("", own, {"A ranking each (ms)": milliseconds(own), "One ranking (ms)": milliseconds(common)})
+        for own, common in zip(schemes, shared, strict=True)
+    ]
+    return Listing("trained", "Mean delay in the last quarter of the slots", rows)
 
 
 def _saving(arm: Arm, over: Arm) -> Measure:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from controller.world import build_world
-from edgenode.experiments.commands.reproduce import reproduce
+from edgenode.experiments.commands.reproduce import _departs, reproduce
 from edgenode.experiments.papers.d2d import plan
 from edgenode.experiments.papers.paper import Options
 from edgenode.experiments.running.runner import Runner
@@ -27,3 +27,10 @@ def test_every_claim_is_measured(tmp_path):
     claims = reproduce("d2d", options, Runner(workers=0)).claims
     assert {claim.figure[0] for claim in claims} == set("2345")
     assert [claim.claim for claim in claims if claim.verdict == "not measured"] == []
+
+
+def test_at_the_papers_size_no_run_is_smaller_or_changed(tmp_path):
+    options = Options(tmp_path, assignments={"nodes": 800})
+    arms = plan(options).arms
+    assert all(options.scenario(arm).nodes == arm.full_size["nodes"] for arm in arms)
+    assert not _departs("nodes", arms, options)

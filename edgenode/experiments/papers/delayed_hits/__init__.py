@@ -1,61 +1,72 @@
-"""Wang, Hu, Min and Zhao (2023), section 6: Figures 6 to 9."""
+"""Wang, Hu, Min and Zhao (2023), section 6: Figures 5 to 9."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from edgenode.experiments.analysis.claims import least_step
+from edgenode.experiments.analysis.metrics import METRICS
 from edgenode.experiments.papers import (
     RISING,
     Arm,
     Claim,
     Figure,
+    Listing,
     Measure,
+    Metric,
     Options,
     Paper,
+    Row,
     above,
     against,
+    against_simple_rules,
     bars,
     below,
     gain,
+    least_step,
+    measure,
     reaches,
     reduction,
 )
 from edgenode.experiments.papers.delayed_hits.study import DELAY, LEARNERS, SECONDS, Study
+from edgenode.experiments.reporting.records import label_of
 from edgenode.policies.decor.settings import PAPER
 
 RULES = {"lru": "LRU", "lfu": "LFU", "fifo": "FIFO", "belady": "Belady"}
-# The paper's gains. The rates, in MB/s, are ours, but for the middle one.
-GAIN_BY_BANDWIDTH = {64: 0.217, 128: 0.289, 256: 0.33, 512: 0.359, 1024: 0.346}
+# The first, middle and last of the paper's five gains. The rates, in MB/s, are ours, but for the middle one.
+GAIN_BY_BANDWIDTH = {64: 0.217, 256: 0.33, 1024: 0.346}
+MIXED = "One flat, one skewed"  # the stations of the paper's 33%
 POPULARITIES: dict[str, tuple[dict[str, Any], float]] = {
-    "Different": ({"ranking": "node", "exponent": 1.0}, 0.33),
+    MIXED: ({"ranking": "node", "exponent": [0.2, 1.0], "exponents_in_turn": True}, 0.33),
     "Same, flat": ({"exponent": 0.2}, 0.376),
     "Same, skewed": ({"exponent": 1.0}, 0.464),
 }
+HELD_BACK = Metric("Held back", ("held_back",), percent=True)
+HELD_FOR = Metric("Their mean wait", ("held_back_wait_sum",), "held_back", unit="s")
 Swept = Mapping[Any, Sequence[Arm]]  # at each x: DECOR, LRU and then any others
 
 
 def plan(options: Options) -> Paper:
     study = Study(options)
     base = study.unseen
-    once = base.at({}, seeds=1)
 
     def rivals(setting: Arm) -> list[Arm]:
         return [study.learner(setting), *(setting.using(policy, label) for policy, label in RULES.items())]
 
     everyone = [*rivals(base), *(study.learner(base, name) for name in LEARNERS if name != "decor")]
-    sizes = (3, 6) if options.quick else (2, 3, 4, 6, 8)
-    by_capacity = {size: rivals(once.at({"capacity": size})) for size in sizes}
+    by_capacity = {size: rivals(base.at({"capacity": size})) for size in (3, 6)}
     by_bandwidth = {
-        rate: rivals(once.at({f"topology.{link}_rate": f"{rate}MB/s" for link in ("origin", "peer")}))
+        rate: rivals(base.at({f"topology.{link}_rate": f"{rate}MB/s" for link in ("origin", "peer")}))
         for rate in ((256, 1024) if options.quick else GAIN_BY_BANDWIDTH)
     }
-    by_popularity = {name: rivals(study.generated(keys))[:3] for name, (keys, _) in POPULARITIES.items()}
+    generated = {name: study.generated(keys) for name, (keys, _) in POPULARITIES.items()}
+    by_popularity = {name: rivals(setting)[:2] for name, setting in generated.items()}
+    popularities = [study.popularity(base, "The trace"), study.popularity(generated[MIXED], MIXED)]
     return Paper(
         title="Offline deep reinforcement learning for cooperative caching with delayed hits",
         citation="Z. Wang, J. Hu, G. Min and Z. Zhao, Intelligent Cooperative Caching at Mobile Edge based on"
         " Offline Deep Reinforcement Learning, ACM Transactions on Sensor Networks, 2023."
         " doi:10.1145/3623398",
         figures=[
+            Figure("figure-5", "The contents' popularity at each station.", popularities),
             Figure("figure-6", "Delay on unseen requests as training goes on.", [study.learning_curves()]),
             Figure("figure-7", "Delay on the unseen stretch.", [bars(everyone, DELAY, y_label=SECONDS)]),
             Figure(
@@ -74,55 +85,72 @@ def plan(options: Options) -> Paper:
         ],
         claims=[
             *_main_claims(study, everyone),
-            *_claims_on_training(study),
+            _with_the_papers_reward(study),
             *_claims_on_resources(by_capacity, by_bandwidth),
             *_claims_on_popularity(by_popularity),
+            _splitting(study),
         ],
         notes=[
             "The paper replays MovieLens, which is --trace ml-1m here. Each learner is trained on LRU's log"
             f" of the first {study.stretch:,} periods, and every policy is judged on as many that follow.",
             "DECOR, DL and DDQN use edgenode's training defaults, with the factored head, unless a claim says"
             " otherwise. Ours too: the ten movies, the radio, the swept values and Figure 9's Zipf laws.",
+            f"The paper's own training is {label_of(PAPER)}. It gives no number of steps, and is not judged.",
         ],
+        listings=[_delays(study, everyone), _simple_rules(study, generated[MIXED])],
     )
 
 
-def _claims_on_training(study: Study) -> list[Claim]:
-    """From the default training to the paper's. The joint head is slow, so it gets few steps and one seed."""
-    base, steps = study.unseen, 20 if study.options.quick else 1000
-    once = base.at({}, seeds=1)
-    rewarded = study.learner(base, label="with the paper's reward", reward="open")
-    brief = [
-        study.learner(once, label="with the paper's joint head", head="joint", steps=steps),
-        study.learner(once, label="with all the paper's settings", steps=steps, **PAPER),
+def _delays(study: Study, everyone: Sequence[Arm]) -> Listing:
+    metrics = [*(METRICS[name] for name in (DELAY, "local_hit_rate", "peer_hit_rate")), HELD_BACK, HELD_FOR]
+    at_once = study.unseen.at({"delivery.users_wait": False})
+    settings = {
+        "One open request for each user": [*everyone, study.roomy],
+        "No such limit": [at_once.using(policy, RULES[policy]) for policy in ("lru", "belady")],
+    }
+    rows = [
+        Row(setting if arm is arms[0] else "", arm, {it.axis(): measure(arm, it) for it in metrics})
+        for setting, arms in settings.items()
+        for arm in arms
     ]
-    return [
-        Claim(
-            f"DECOR {rewarded.name} has less delay than LRU",
-            "6",
-            "33%",
-            reduction(rewarded, base.using("lru"), DELAY),
-            reaches(0.33),
-        ),
-        # The paper gives no number of steps, so these test our budget and not its result.
-        *(
-            Claim(
-                f"Ours: {steps:,} steps are enough for DECOR {arm.name} to have less delay than LRU",
-                "6",
-                "",
-                reduction(arm, once.using("lru"), DELAY),
-                above(0),
-            )
-            for arm in brief
-        ),
-    ]
+    return Listing("delays", "Delay, and the wait before a request opens", rows)
+
+
+def _splitting(study: Study) -> Claim:
+    wired = study.unseen.at({"delivery.radio": False})
+    gains = {
+        name: reduction(setting.using("split-lfu"), setting.using("lru"), DELAY)
+        for name, setting in (("radio on", study.unseen), ("radio off", wired))
+    }
+    return Claim("Ours: split-lfu, which learns nothing, has less delay than LRU", "", "", gains, above(0))
+
+
+def _simple_rules(study: Study, mixed: Arm) -> Listing:
+    settings = {
+        "The trace": study.unseen,
+        "The trace, radio off": study.unseen.at({"delivery.radio": False}),
+        MIXED: mixed,
+    }
+    contests = {
+        name: [study.learner(setting), setting.using("lru", "LRU"), setting.using("split-lfu")]
+        for name, setting in settings.items()
+    }
+    return against_simple_rules(contests, DELAY, last={MIXED: 0.5})
+
+
+def _with_the_papers_reward(study: Study) -> Claim:
+    rewarded = study.learner(study.unseen, label="DECOR with the paper's reward", reward="open")
+    saving = reduction(rewarded, study.unseen.using("lru"), DELAY)
+    return Claim("DECOR with the paper's reward has less delay than LRU", "6", "33%", saving, reaches(0.33))
 
 
 def _main_claims(study: Study, everyone: Sequence[Arm]) -> list[Claim]:
     decor, lru, lfu, fifo, belady, cloning, ddqn = everyone
-    roomy = study.unseen.using("lru", "Room for all").at({"capacity": study.catalogue_size})
     avoidable = Measure(
-        [decor, lru, roomy], lambda a, b, floor: (b[DELAY] - a[DELAY]) / (b[DELAY] - floor[DELAY]), True, True
+        [decor, lru, study.roomy],
+        lambda a, b, floor: (b[DELAY] - a[DELAY]) / (b[DELAY] - floor[DELAY]),
+        True,
+        True,
     )
     distance = Measure([cloning, lru], lambda a, b: abs(a[DELAY] / b[DELAY] - 1), percent=True)
     return [
@@ -132,7 +160,13 @@ def _main_claims(study: Study, everyone: Sequence[Arm]) -> list[Claim]:
         ),
         Claim("DL has about the delay of LRU, which it clones", "6", "", distance, below(0.03)),
         Claim("DDQN has more delay than LRU", "6", "", gain(ddqn, lru, DELAY), above(0)),
-        Claim("DECOR has less delay than LRU", "6", "33%", reduction(decor, lru, DELAY), reaches(0.33)),
+        Claim(
+            "On the trace, DECOR has less delay than LRU",
+            "6",
+            "33%",
+            reduction(decor, lru, DELAY),
+            reaches(0.33),
+        ),
         Claim(
             "Ours: DECOR saves a share of LRU's delay above that of a cache with room for all",
             "6",
@@ -173,9 +207,11 @@ def _claims_on_resources(by_capacity: Swept, by_bandwidth: Swept) -> list[Claim]
 
 
 def _claims_on_popularity(arms: Swept) -> list[Claim]:
-    gains, reported = _gains(arms, last=0.5), [share for _, share in POPULARITIES.values()]
-    figures = ", ".join(f"{share:.1%}" for share in reported)
+    gains = _gains(arms, last=0.5)
     return [
-        Claim("DECOR has less delay than LRU under each popularity", "9", figures, gains, reaches(*reported)),
+        *(
+            Claim(f"{name}: DECOR has less delay than LRU", "9", f"{share:.1%}", gains[name], reaches(share))
+            for name, (_, share) in POPULARITIES.items()
+        ),
         Claim("Its gain grows when popularity is shared, and again when skewed", "9", "", gains, RISING),
     ]

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from controller.results import writing
 from controller.world import build_world
 from edgenode.engines import inline
@@ -23,14 +25,15 @@ _CHECKPOINTS = 4
 class Study:
     def __init__(self, options: Options) -> None:
         self.options = options
-        whole = Arm("delayed-hits", seeds=2 if options.quick else 5)
+        whole = Arm("delayed-hits", seeds=2 if options.quick else 3)
         scenario = options.scenario(whole)
         world = build_world(scenario)
-        self.catalogue_size = math.ceil(world.workload.sizes.sum())
         self.stretch = max(1, min(400 if options.quick else 4000, world.periods // 2))
         self.start = scenario.trace.start
         middle = self.start + self.stretch
         self.unseen = whole.at({"trace.start": middle, "trace.stop": middle + self.stretch})
+        everything = {"capacity": math.ceil(world.workload.sizes.sum())}
+        self.roomy = self.unseen.using("lru", "LRU with room for all").at(everything)
 
     def generated(self, keys: Mapping[str, Any]) -> Arm:
         """A Zipf workload cannot start late, so this runs both stretches: judge it on its last half."""
@@ -42,7 +45,20 @@ class Study:
             "requests_per_period": 4,
         }
         named = {f"workload.{key}": value for key, value in {**workload, **keys}.items()}
-        return Arm("delayed-hits", set={**named, "periods": 2 * self.stretch})
+        return Arm("delayed-hits", seeds=self.unseen.seeds, set={**named, "periods": 2 * self.stretch})
+
+    def popularity(self, setting: Arm, title: str) -> Plot:
+        """Each content's share of each station's requests (equation 32), on the first seed."""
+        world = build_world(self.options.scenario(setting))
+        counts = np.zeros((world.scenario.nodes, len(world.workload.sizes)))
+        for table in world.tables():
+            np.add.at(counts, (table.nodes - 1, table.items), 1)
+        contents = [str(item + 1) for item in range(counts.shape[1])]
+        lines = [
+            Line.of(f"Station {node}", contents, row / max(row.sum(), 1))
+            for node, row in enumerate(counts, 1)
+        ]
+        return Plot("Content", "Share of the requests", lines, "bars", title, percent=True)
 
     def learner(self, setting: Arm, algorithm: str = "decor", label: str = "", **keys: Any) -> Arm:
         """`keys` are those of `edgenode train --set`."""

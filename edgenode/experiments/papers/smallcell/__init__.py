@@ -13,7 +13,10 @@ def plan(options: Options) -> Paper:
         " Small-Cell Caching, IEEE Transactions on Wireless Communications 19(4), 2020",
         figures=[figure for figure, _ in parts],
         claims=[claim for _, claims in parts for claim in claims],
-        listings=[against_simple_rules(stationary.contests(options) | movielens.contests(options), DELAY)],
+        listings=[
+            stationary.long_run_table(options),
+            against_simple_rules(stationary.contests(options) | movielens.contests(options), DELAY),
+        ],
         notes=[
             "The text that we worked from lacks its formulas and numbers. Every parameter and formula here is"
             " ours, rebuilt from its prose, and the claims are compared in direction only.",

@@ -10,10 +10,12 @@ from edgenode.experiments.papers import (
     Arm,
     Claim,
     Figure,
+    Listing,
     Measure,
     Metric,
     Options,
     Panel,
+    Row,
     above,
     against,
     below,
@@ -47,6 +49,16 @@ def _setting(options: Options, slots: int) -> Arm:
 def contests(options: Options) -> dict[str, list[Arm]]:
     long = _setting(options, LONG)
     return {f"Zipf, {name}": [_learner(long, name), *simple_rules(long)] for name in ("edge", "distributed")}
+
+
+def long_run_table(options: Options) -> Listing:
+    long = _setting(options, LONG)
+    best = long.using("static-optimal")
+    rows = [Row("", best, {"Mean delay (s)": measure(best, DELAY)})]
+    for arm in (long.using("informed"), _learner(long, "edge"), _learner(long, "distributed")):
+        cells = {"Mean delay (s)": measure(arm, DELAY), "Above static-optimal": gain(arm, best, DELAY)}
+        rows.append(Row("", arm, cells))
+    return Listing("long-run", "The longer run", rows)
 
 
 def parts(options: Options) -> list[Part]:
