@@ -154,7 +154,8 @@ def start(
     ] = 0,
 ) -> None:
     """Be one node, for run after run."""
-    from edgenode.node.process.runtime import NodeOptions, run_node
+    from edgenode.node.process.options import NodeOptions
+    from edgenode.node.process.runtime import run_node
     from edgenode.policies.plugins import find_policy
     from protocol.keys import Security
     from protocol.sockets import allow_many_connections

@@ -11,8 +11,9 @@ from edgenode.api.run import resolve
 from edgenode.engines.inline import make_nodes, play_period
 from edgenode.node.checkpoint import Checkpoints, pack_checkpoint
 from edgenode.node.machine import Node
+from edgenode.node.process.connection import Connection
 from edgenode.node.process.lockstep import KINDS, STEP, Lockstep
-from edgenode.node.process.runtime import NodeOptions, _Connection
+from edgenode.node.process.options import NodeOptions
 from edgenode.session.session import Session
 from protocol.addresses import LOOPBACK, Address
 from protocol.codec import encode
@@ -128,7 +129,7 @@ def test_a_wrong_checkpoint_is_refused_by_name_and_set_aside(tmp_path, damage, c
 async def test_a_node_does_not_wait_to_send_where_zeromq_has_given_the_connection_up():
     """A refused handshake may end before the node's first word, and leaves the socket with no peer."""
     options = NodeOptions(1, Address(LOOPBACK, 1))
-    with contextlib.closing(_Connection(options, Checkpoints(1, None), print, None)) as connection:
+    with contextlib.closing(Connection(options, Checkpoints(1, None), print, None)) as connection:
         sender = threading.Thread(target=connection._send, args=(Ready(),), daemon=True)
         went_on = threading.Event()
         connection._wake_again = went_on.set

@@ -18,7 +18,8 @@ import traceback
 from typing import Any
 
 from edgenode.node.live.site import Site
-from edgenode.node.process.runtime import NodeOptions, run_node
+from edgenode.node.process.options import NodeOptions
+from edgenode.node.process.runtime import run_node
 from edgenode.policies.plugins import find_policy
 from edgenode.policies.registry import built_in
 from protocol.addresses import Address
