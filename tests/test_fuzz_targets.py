@@ -10,7 +10,7 @@ from protocol.errors import InputError
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_every_sample_is_accepted(target, tmp_path):
-    for parser in TARGETS[target]:
+    for parser in TARGETS[target].values():
         for sample in parser.samples:
             parser.read(sample, tmp_path)
 

@@ -35,7 +35,8 @@ def main() -> None:
     options.add_argument("--out", type=Path, default=Path("results/fuzz"), help="for the corpus and crashes")
     options.add_argument("--samples", type=Path, nargs="*", default=[], help="more files to start from")
     arguments = options.parse_args()
-    parsers, out = TARGETS[arguments.target], arguments.out.resolve() / arguments.target
+    names, parsers = zip(*TARGETS[arguments.target].items(), strict=True)
+    out = arguments.out.resolve() / arguments.target
     (corpus := out / "corpus").mkdir(parents=True, exist_ok=True)
     more = [path.read_bytes() for path in arguments.samples if path.is_file()]
     for index, parser in enumerate(parsers):  # an input's first byte chooses the parser
@@ -45,14 +46,14 @@ def main() -> None:
     os.chdir(folder.name)
     warnings.simplefilter("error", RuntimeWarning)  # an overflow gives a wrong number
     crashes: set[str] = set()
-    runs = accepted = 0
+    runs, accepted = [0] * len(parsers), [0] * len(parsers)
     deadline = time.monotonic() + arguments.seconds
 
     def run(data: bytes) -> None:
-        nonlocal runs, accepted
-        runs += 1
+        index = int.from_bytes(data[:1]) % len(parsers)
+        runs[index] += 1
         try:
-            accepted += bool(data) and parsers[data[0] % len(parsers)].accepts(data[1:], Path(folder.name))
+            accepted[index] += parsers[index].accepts(data[1:], Path(folder.name))
         except Exception as error:
             frame = traceback.extract_tb(error.__traceback__)[-1]
             if (name := f"{type(error).__name__}-{Path(frame.filename).stem}-{frame.lineno}") not in crashes:
@@ -60,9 +61,10 @@ def main() -> None:
                 (out / f"crash-{name}").write_bytes(data)
                 traceback.print_exc()
         if time.monotonic() > deadline:
+            for name, tried, good in zip(names, runs, accepted, strict=True):
+                print(f"{arguments.target}, {name}: {tried:,} inputs, {good:,} accepted")
             print(
-                f"{arguments.target}: {runs:,} inputs in {time.process_time():.0f} s of CPU time,"
-                f" {accepted:,} accepted, {len(crashes)} crashes",
+                f"{arguments.target}: {time.process_time():.0f} s of CPU time, {len(crashes)} crashes",
                 *sorted(crashes),
                 flush=True,
             )

@@ -142,27 +142,31 @@ _NAMES = Names(3, {1: "north"}, {"north": 1})
 _BODY = msgpack.packb({"run": "run", "node": 1, "periods": 3, "state": {"held": b"\0"}})
 
 TARGETS = {
-    "codec": [Parser(_message, [*map(codec.encode, samples.MESSAGES + _plain_messages())], ProtocolError)],
-    "scenarios": [
-        Parser(_of_file(_scenario, "input.toml"), _SCENARIOS),
-        Parser(_received_scenario, [_stored("results/scenario.toml")]),
-        Parser(
+    "codec": {
+        "message": Parser(_message, [*map(codec.encode, samples.MESSAGES + _plain_messages())], ProtocolError)
+    },
+    "scenarios": {
+        "file": Parser(_of_file(_scenario, "input.toml"), _SCENARIOS),
+        "in a results folder": Parser(_received_scenario, [_stored("results/scenario.toml")]),
+        "--set": Parser(
             _of_text(lambda text: _scenario("mec", parse_assignments(text.split("\n")))), samples.ASSIGNMENTS
         ),
-        Parser(_of_text(lambda text: parse_axes([text])), samples.AXES),
-    ],
-    "traces": [_trace(), _trace(skip_bad_rows=True)],
-    "maps": [Parser(_of_file(lambda path: read_map(str(path))), samples.MAPS)],
-    "series": [Parser(_of_file(lambda path: read_series(str(path), _NAMES)), samples.SERIES)],
-    "stored": [
-        Parser(_checkpoint, [_sealed(_BODY)], CheckpointError),
-        Parser(lambda data, folder: _checkpoint(_sealed(data), folder), [_BODY], CheckpointError),
-        Parser(_of_file(read_key), [_stored("cluster-key.txt")]),
-        _results("summary.json"),
-        _results("periods.csv"),
-        _archive_header("decor-model.npz", read_model),
-        _archive_header("delayed-hits-log.npz", read_log),
-        Parser(_of_text(lambda text: parse_destination(text, "--controller")), [b"tcp://alpha.lab:5570"]),
-        Parser(_of_text(parse_broker), [b"mqtt://user:p%40ss@[::1]:1883/a/b"]),
-    ],
+        "--vary": Parser(_of_text(lambda text: parse_axes([text])), samples.AXES),
+    },
+    "traces": {"strict": _trace(), "skipping bad rows": _trace(skip_bad_rows=True)},
+    "maps": {"map": Parser(_of_file(lambda path: read_map(str(path))), samples.MAPS)},
+    "series": {"series": Parser(_of_file(lambda path: read_series(str(path), _NAMES)), samples.SERIES)},
+    "stored": {
+        "checkpoint": Parser(_checkpoint, [_sealed(_BODY)], CheckpointError),
+        "its body": Parser(lambda data, folder: _checkpoint(_sealed(data), folder), [_BODY], CheckpointError),
+        "key": Parser(_of_file(read_key), [_stored("cluster-key.txt")]),
+        "summary.json": _results("summary.json"),
+        "periods.csv": _results("periods.csv"),
+        "model": _archive_header("decor-model.npz", read_model),
+        "transition log": _archive_header("delayed-hits-log.npz", read_log),
+        "address": Parser(
+            _of_text(lambda text: parse_destination(text, "--controller")), [b"tcp://alpha.lab:5570"]
+        ),
+        "broker": Parser(_of_text(parse_broker), [b"mqtt://user:p%40ss@[::1]:1883/a/b"]),
+    },
 }
