@@ -8,10 +8,20 @@ from tests.surface.checkpoints import POLICIES, STORED, first_node_after_saving,
 
 NEURAL = ("dqn", "marl-ddqn", "decor")
 CASES = [pytest.param(name, marks=needs_jax if name in NEURAL else ()) for name in POLICIES]
+CASES = [case for case in CASES if case.values != ("gossip",)]  # its method has changed: see below
 
 
 def placements(run):
     return [[report.held.tolist() for report in reports] for _, _, reports in run]
+
+
+def restore_first_node(run, sample):
+    node = first_node_after_saving(run)
+    with zipfile.ZipFile(STORED) as archive:
+        _, state = unpack_checkpoint(archive.read(sample), node.setup)
+    node.policy = type(node.policy)(node.view, node.policy.params)
+    node.restore(state)
+    return node
 
 
 @pytest.mark.parametrize("policy", CASES)
@@ -19,9 +29,22 @@ def test_a_stored_checkpoint_goes_on_as_if_never_stopped(policy):
     """A checkpoint names the policy's attributes, so a change to them needs a migration in `restore`."""
     unbroken, resumed = run_of(policy), run_of(policy)
     first_node_after_saving(unbroken)
-    node = first_node_after_saving(resumed)
-    with zipfile.ZipFile(STORED) as archive:
-        _, state = unpack_checkpoint(archive.read(policy), node.setup)
-    node.policy = type(node.policy)(node.view, node.policy.params)
-    node.restore(state)
+    restore_first_node(resumed, policy)
     assert placements(resumed) == placements(unbroken)
+
+
+def test_a_checkpoint_of_gossips_first_method_keeps_its_cache_and_its_counts():
+    unbroken, resumed = run_of("gossip"), run_of("gossip")
+    counted = first_node_after_saving(unbroken).policy.forecast.pooled
+    node = restore_first_node(resumed, "gossip")
+    policy = node.policy
+    held = policy.admission.held().tolist()
+    assert held == node.cache.held.tolist() == [0, 2, 16, 28]
+    assert all(policy.worth.of(item, True, False) > 0 for item in held)
+    assert policy.forecast.pooled.requests == counted.requests
+    assert policy.forecast.pooled.totals[-1] == pytest.approx(counted.totals[-1], rel=0.02)
+    after, usual = (
+        sum(report.latencies.sum() for _, _, reports in run for report in reports)
+        for run in (resumed, unbroken)
+    )
+    assert after < 1.05 * usual

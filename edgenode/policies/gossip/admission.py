@@ -1,87 +1,94 @@
-"""Replacement within a period, by the worth that the forecast gives each item from moment to moment."""
+"""One rule for misses and prefetches: an item enters if it is worth more than each that it pushes out."""
 
-import heapq
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
+from edgenode.policies.gossip.heap import Heap
+from edgenode.policies.gossip.worth import Worth
 from edgenode.policies.replacing import Changes
-from edgenode.policies.view import Bools, Floats, Ints
+from edgenode.policies.view import Ints
+
+# Worth fades, so the held items are valued again in rotation: one at each miss, and these at an admission.
+_REVIEWS = 8
 
 
-class Contest(NamedTuple):
-    """The items that are held or asked for in this period, numbered among themselves."""
+class Admission:
+    def __init__(self, worth: Worth, room: float, on_miss: bool) -> None:
+        self.worth, self.room, self.on_miss = worth, room, on_miss
+        self.heap = Heap(worth.sizes.shape[0])
+        self.free = room
+        self.hand = 0  # the place in the heap that was last reviewed
 
-    items: Ints
-    sizes: Floats
-    held: Bools
-    worth: Floats  # [item, memory] at the period's start
-    # By request.
-    asked: Ints
-    times: Floats  # since the period's start
-    added: Floats  # [request, memory] what it adds to its item's worth
+    def held(self) -> Ints:
+        return np.sort(np.asarray(self.heap.items)[1 : self.heap.count + 1])
 
+    def count(self, item: int, weight: float) -> bool:
+        """Take a request of this node's own users. Returns whether the item is held."""
+        item_weight = self.worth.item_weights[item]
+        self.worth.forecast.count_own(item, weight / item_weight if item_weight > 0 else 0.0)
+        if not self.heap.places[item]:
+            return False
+        self.heap.put(item, self.worth.of(item, True, False))
+        return True
 
-def contest_cache(
-    contest: Contest, room: float, memories: Floats, totals: Floats, density: float, stride: int
-) -> Changes:
-    """Admit a missed item if it is worth more than what it would push out. Updates `contest.held`.
+    def offer(self, item: int) -> list[int] | None:
+        """A missed item has arrived. Returns the items evicted for it, or None if it is refused."""
+        if not self.on_miss:
+            return None
+        self.review(1)
+        return self.admit(item, self.worth.of(item, False, False))
 
-    Worth decays once every `stride` requests. It is a count over `totals`, which meanwhile gain `density`
-    requests in each unit of time.
-    """
-    changes = Changes([], [], [])
-    items, sizes, worth = contest.items.tolist(), contest.sizes.tolist(), contest.worth
-    stamps = np.zeros(len(items))
-    cached = set(contest.held.nonzero()[0].tolist())
-    free = room - float(contest.sizes[contest.held].sum())
-    for first in range(0, len(contest.asked), stride):
-        asked, now = contest.asked[first : first + stride], contest.times[first]
-        touched = np.concatenate((np.fromiter(cached, np.int64, len(cached)), asked))
-        current = worth[touched] * np.exp(((stamps[touched] - now)[:, None] / memories).clip(-60))
-        worth[touched], stamps[touched] = current, now
-        remaining = np.exp((-now / memories).clip(-60))
-        scale = 1 / (totals * remaining + density * memories * (1 - remaining) + 1)
-        added = contest.added[first : first + stride]
-        np.add.at(worth, asked, added)
+    def replay(self, items: Any, weights: Any) -> Changes:
+        changes = Changes([], [], [])
+        for position in range(items.shape[0]):
+            if not self.count(items[position], weights[position]):
+                victims = self.offer(items[position])
+                if victims is not None:
+                    changes.admitted_at.append(position)
+                    changes.evicted_at.extend([position] * len(victims))
+                    changes.evicted.extend(victims)
+        return changes
 
-        values = dict(zip(touched.tolist(), np.einsum("im,m->i", current, scale).tolist(), strict=True))
-        heap = sorted((values[entry], entry) for entry in cached)
-        steps = zip(asked.tolist(), np.einsum("rm,m->r", added, scale).tolist(), strict=True)
-        for position, (entry, step) in enumerate(steps, first):
-            values[entry] = value = values[entry] + step
-            if entry in cached or not value > 0 or (free < sizes[entry] and heap and value <= heap[0][0]):
-                continue
-            victims = _make_room(heap, values, sizes, sizes[entry] - free, value)
-            if victims is not None:
-                for victim in victims:
-                    cached.remove(victim)
-                    free += sizes[victim]
-                    changes.evicted_at.append(position)
-                    changes.evicted.append(items[victim])
-                cached.add(entry)
-                free -= sizes[entry]
-                heapq.heappush(heap, (value, entry))
-                changes.admitted_at.append(position)
-    contest.held[:] = False
-    contest.held[list(cached)] = True
-    return changes
+    def prefetch(self, items: Any, per_request: float, per_size: float) -> list[int]:
+        """Admit those of `items` that still deserve it after a charge for their fetch. Returns them."""
+        admitted = []
+        for place in range(items.shape[0]):
+            item = items[place]
+            if self.worth.has_turn(item) and not self.heap.places[item]:
+                net = self.worth.of(item, False, True) - per_size - per_request / self.worth.sizes[item]
+                if net > 0 and self.admit(item, net) is not None:
+                    admitted.append(item)
+        return admitted
 
+    def review(self, count: int) -> None:
+        heap = self.heap
+        for _ in range(min(count, heap.count)):
+            self.hand = self.hand % heap.count + 1
+            item = heap.items[self.hand]
+            heap.put(item, self.worth.of(item, True, False))
 
-def _make_room(
-    heap: list[tuple[float, int]], values: dict[int, float], sizes: list[float], needed: float, offer: float
-) -> list[int] | None:
-    """Take the least worthy items off the heap, unless freeing `needed` means one worth `offer` or more."""
-    victims = []
-    while needed > 0 and heap and heap[0][0] < offer:
-        listed, entry = heapq.heappop(heap)
-        if values[entry] > listed:  # it was asked for since it was listed
-            heapq.heappush(heap, (values[entry], entry))
-        else:
-            victims.append(entry)
-            needed -= sizes[entry]
-    if needed <= 0:
+    def admit(self, item: int, offered: float) -> list[int] | None:
+        heap, size, free = self.heap, self.worth.sizes[item], self.free
+        if size > self.room or (free < size and heap.count and heap.values[1] >= offered):
+            return None
+        victims: list[int] = []
+        values: list[float] = []
+        while free < size and heap.count and heap.values[1] < offered:
+            victim = heap.items[1]
+            value = self.worth.of(victim, True, False)
+            if value > heap.values[1]:  # as when it has become the only copy
+                heap.put(victim, value)
+            else:
+                heap.pop()
+                victims.append(victim)
+                values.append(value)
+                free += self.worth.sizes[victim]
+        if free < size and heap.count:
+            for place in range(len(victims)):
+                heap.put(victims[place], values[place])
+            return None
+        self.free = (free if heap.count else self.room) - size
+        heap.put(item, self.worth.of(item, True, False))
+        self.review(_REVIEWS)
         return victims
-    for entry in victims:
-        heapq.heappush(heap, (values[entry], entry))
-    return None

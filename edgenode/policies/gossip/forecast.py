@@ -1,130 +1,144 @@
 """Predicts the next request from decaying counts, and learns how far back to look."""
 
+from math import exp, expm1
+from typing import Any
+
 import numpy as np
 
+from edgenode.policies.gossip.mixture import Mixture
 from edgenode.policies.growth import grown
-from edgenode.policies.view import Floats, Ints
 
-_MEMORIES = 9
-_MEMORY_RATIO = 4.0
-_SLAB = 1024  # requests counted at a time
-_SAMPLES_PER_SLAB = 24
-_SAMPLES_KEPT = 4096
-_FITTING_STEPS = 8
-_LARGEST_EXPONENT = 600.0
+_MEMORIES = 7  # each 8 times as long as the one before
+# The places of the predictors.
+_POOLED = 1
+_OWN = _POOLED + _MEMORIES
+# One request in so many is a sample for the fit.
+_OWN_STEP = 3
+_OTHERS_STEP = 7
+
+
+class Counts:
+    """Requests for each item that has been seen, in memories from `shortest` up."""
+
+    def __init__(self, items: int, shortest: float) -> None:
+        self.shortest, self.longest = shortest, shortest * 8.0 ** (_MEMORIES - 1)
+        self.now = self.requests = self.amount_sum = 0.0
+        self.used = 1  # row 0 stands for every item not seen
+        self.rows: Any = np.zeros(items, np.int32).data
+        self.table: Any = np.zeros((1, _MEMORIES + 1)).data  # as of the time in the last column
+        self.totals: Any = np.zeros(_MEMORIES).data
+
+    def advance(self, now: float) -> None:
+        left = exp((self.now - now) / self.longest)
+        self.now = now
+        for memory in range(_MEMORIES - 1, -1, -1):
+            self.totals[memory] *= left
+            left = _in_next_memory(left)
+
+    def add(self, item: int, amount: float) -> None:
+        self.requests += 1
+        self.amount_sum += amount
+        if amount > 0:
+            amount *= self.requests / self.amount_sum  # a mean of 1
+        row = self.row_for(item)
+        left = exp((self.table[row, _MEMORIES] - self.now) / self.longest)
+        self.table[row, _MEMORIES] = self.now
+        for memory in range(_MEMORIES - 1, -1, -1):
+            self.table[row, memory] = self.table[row, memory] * left + amount
+            self.totals[memory] += amount
+            left = _in_next_memory(left)
+
+    def read(self, item: int, discount: float, chances: Any, first: int) -> None:
+        """Write the item's share of each memory into `chances`, from place `first` on."""
+        row = self.rows[item]
+        left = exp((self.table[row, _MEMORIES] - self.now) / self.longest)
+        for memory in range(_MEMORIES - 1, -1, -1):
+            count = self.table[row, memory] * left
+            if count > 0:
+                count *= count / ((count + discount) * (self.totals[memory] + 1))
+            chances[first + memory] = count
+            left = _in_next_memory(left)
+
+    def look_ahead(self, span: float, lasting: Any, first: int) -> None:
+        """Write the share of a count that each memory keeps, on average over `span`."""
+        lengths = span / self.shortest
+        for memory in range(_MEMORIES):
+            lasting[first + memory] = -expm1(-lengths) / lengths if lengths > 0 else 1.0
+            lengths /= 8
+
+    def row_for(self, item: int) -> int:
+        if not self.rows[item]:
+            if self.used == self.table.shape[0]:
+                self.table = grown(np.asarray(self.table), self.used + self.used // 4 + 16).data
+            self.rows[item] = self.used
+            self.used += 1
+        row: int = self.rows[item]
+        return row
+
+
+def _in_next_memory(left: float) -> float:
+    """What is left of a count in the memory that is 8 times shorter."""
+    if left < 1e-3:  # keeps out subnormal numbers, which are very slow
+        return 0.0
+    left *= left
+    left *= left
+    return left * left
 
 
 class Forecast:
-    """A mixture of predictors. For each length of memory, one says that a group will repeat its own requests,
-    and one that it will repeat anybody's. Expectation-maximisation fits the weights to recent requests.
+    """One mixture predicts this node's next request, and another its neighbours'.
 
-    Time counts the requests of the whole cluster.
+    The first predictor says that it may be for any item. The next say that it repeats one of the `pooled`
+    counts, which gain all nodes' requests when a period ends, and whose time counts periods. The last, for
+    this node alone, say that it repeats one of the `own`, whose time counts this node's requests.
     """
 
-    def __init__(self, shortest_memory: float, items: int) -> None:
-        self.memories = shortest_memory * _MEMORY_RATIO ** np.arange(_MEMORIES)
-        self.uniform = 1 / items
-        self.now = 0.0
-        self.counts = np.zeros((0, 0, _MEMORIES), np.float32)  # [item, group, memory], as of `stamps`
-        self.stamps = np.zeros(0)
-        self.totals = np.zeros((0, _MEMORIES))  # [group, memory], as of `now`
-        self.weights = np.full(2 * _MEMORIES + 1, 1 / (2 * _MEMORIES + 1))  # own, pooled, then uniform
-        self.samples = np.zeros((0, len(self.weights)), np.float32)  # the chance that each predictor gave
-        self.sampled = self.fitted_at = self.slabs = 0
+    def __init__(self, items: int) -> None:
+        self.own, self.pooled = Counts(items, 16.0), Counts(items, 1.0)
+        self.for_own, self.for_others = Mixture(_OWN + _MEMORIES), Mixture(_OWN)
+        self.chances: Any = np.full(_OWN + _MEMORIES, 1 / items).data  # by predictor, for the last item
+        self.lasting: Any = np.ones(_OWN + _MEMORIES).data
+        self.own_chance = self.others_chance = 0.0
+        self.discount = 1.0  # an item that was seen once or twice comes back less often than its count says
+        self.others_seen = 0
 
-    @property
-    def own(self) -> Floats:
-        return self.weights[:_MEMORIES]
+    def predict(self, item: int, ahead: bool) -> None:
+        """Set `own_chance` and `others_chance`: for now, or on average over the span of `look_ahead`."""
+        self.pooled.read(item, self.discount, self.chances, _POOLED)
+        self.own.read(item, 0.0, self.chances, _OWN)
+        own = others = 0.0
+        for place in range(_POOLED, _OWN + _MEMORIES):
+            chance = self.chances[place]
+            if chance > 0:
+                if ahead:
+                    chance *= self.lasting[place]
+                own += self.for_own.weights[place] * chance
+                if place < _OWN:
+                    others += self.for_others.weights[place] * chance
+        self.own_chance, self.others_chance = own, others
 
-    @property
-    def pooled(self) -> Floats:
-        return self.weights[_MEMORIES:-1]
+    def look_ahead(self, periods: float, own_requests: float) -> None:
+        self.pooled.look_ahead(periods, self.lasting, _POOLED)
+        self.own.look_ahead(own_requests, self.lasting, _OWN)
 
-    def activity(self) -> Floats:
-        """Each group's share of the requests, over a memory long enough to outlast its bursts."""
-        totals: Floats = self.totals[:, -3] + 1e-9
-        return totals / float(totals.sum())
+    def count_own(self, item: int, amount: float) -> None:
+        if not self.for_own.is_full() or self.own.now % _OWN_STEP == 0:
+            self.pooled.read(item, 0.0, self.chances, _POOLED)
+            self.own.read(item, 0.0, self.chances, _OWN)
+            self.for_own.sample(self.chances)
+            self.for_own.fit_if_due()
+        self.own.advance(self.own.now + 1)
+        self.own.add(item, amount)
 
-    def lasting(self, span: float) -> Floats:
-        """The share of each memory's count that is left, on average, over a span of time."""
-        ratio = span / self.memories
-        return -np.expm1(-ratio) / ratio
+    def sample_others(self, items: Any) -> None:
+        """Take a neighbour's requests, before they are pooled."""
+        for place in range(-self.others_seen % _OTHERS_STEP, items.shape[0], _OTHERS_STEP):
+            self.pooled.read(items[place], 0.0, self.chances, _POOLED)
+            self.for_others.sample(self.chances)
+        self.others_seen += items.shape[0]
 
-    def value_of_news(self, span: float) -> float:
-        """The log-likelihood per request that is lost without the memories shorter than `span`."""
-        lasting = self.lasting(span)
-        slow = self.weights * np.concatenate((lasting, lasting, [1.0]))
-        samples = self.samples[: min(self.sampled, _SAMPLES_KEPT)]
-        full, without = (
-            np.einsum("sp,p->s", samples, weights / weights.sum()) for weights in (self.weights, slow)
-        )
-        return float(np.log(full / without).mean())
-
-    def make_room(self, items: int, groups: int) -> None:
-        self.counts = grown(grown(self.counts, items), groups, axis=1)
-        self.stamps = grown(self.stamps, items)
-        if groups > len(self.totals):
-            self.totals = np.vstack((self.totals, np.zeros((groups - len(self.totals), _MEMORIES))))
-
-    def worth(self, rows: Ints, margins: Floats) -> Floats:
-        """[item, memory]: the predicted requests times their `margins`, yet to be divided by the totals."""
-        counts = self._counts_now(rows)
-        anybodys = np.einsum("gi,g->i", margins, self.activity())[:, None] * np.einsum("igm->im", counts)
-        worth: Floats = self.own * np.einsum("gi,igm->im", margins, counts) + self.pooled * anybodys
-        return worth
-
-    def count(self, rows: Ints, groups: Ints, amounts: Floats, offsets: Floats) -> None:
-        """Take a period's requests. `offsets` ascend, and are the times since `now`."""
-        start = self.now
-        for first in range(0, len(rows), _SLAB):
-            slab = slice(first, first + _SLAB)
-            self._count_slab(rows[slab], groups[slab], amounts[slab], start + offsets[slab] - self.now)
-
-    def _counts_now(self, rows: Ints) -> Floats:
-        decay = np.exp(((self.stamps[rows] - self.now)[:, None] / self.memories).clip(-60)).astype(np.float32)
-        counts: Floats = self.counts[rows, : len(self.totals)] * decay[:, None]
-        return counts
-
-    def _count_slab(self, rows: Ints, groups: Ints, amounts: Floats, offsets: Floats) -> None:
-        distinct, places = np.unique(rows, return_inverse=True)
-        counts = self._counts_now(distinct)
-        # Later requests count for more, in place of earlier ones counting for less: the ratios are the same.
-        growth = np.exp((offsets[:, None] / self.memories).clip(max=_LARGEST_EXPONENT))
-        added = amounts[:, None] * growth
-        self.slabs += 1
-        if self.sampled < _SAMPLES_KEPT or self.slabs % 4 == 0:
-            self._sample(counts, places, groups, added)
-        cells = (places * counts.shape[1] + groups)[:, None] * _MEMORIES + np.arange(_MEMORIES)
-        new = np.bincount(cells.ravel(), added.ravel(), counts.size).reshape(counts.shape)
-        self.totals = (self.totals + np.einsum("igm->gm", new)) / growth[-1]
-        self.now += float(offsets[-1])
-        # The floor keeps out subnormal numbers, which are very slow.
-        self.counts[distinct, : len(self.totals)] = np.maximum((counts + new) / growth[-1], 1e-10)
-        self.stamps[distinct] = self.now
-
-    def _sample(self, counts: Floats, places: Ints, groups: Ints, added: Floats) -> None:
-        """Note what each predictor gave to a few of the requests, from all that came before them."""
-        stride = max(len(places) // _SAMPLES_PER_SLAB, 1)
-        chosen = np.arange(self.slabs % stride, len(places), stride)
-        place, group = places[chosen], groups[chosen]
-        earlier = np.arange(len(places)) < chosen[:, None]
-        same_item, same_group = earlier & (places == place[:, None]), earlier & (groups == group[:, None])
-        masks = np.array([same_item & same_group, same_item, same_group, earlier], float)
-        own, pooled, own_total, total = np.einsum("ksr,mr->ksm", masks, added.T.copy())
-        own = (own + counts[place, group]) / (own_total + self.totals[group] + 1e-9)
-        pooled = (pooled + counts[place].sum(axis=1)) / (total + self.totals.sum(axis=0) + 1e-9)
-        chances = np.column_stack((own, pooled, np.full(len(chosen), self.uniform)))
-        self.samples = grown(self.samples, min(self.sampled + len(chosen), _SAMPLES_KEPT))
-        self.samples[(self.sampled + np.arange(len(chosen))) % _SAMPLES_KEPT] = chances.clip(1e-20, 1)
-        self.sampled += len(chosen)
-        if self.sampled - self.fitted_at >= min(self.sampled, _SAMPLES_KEPT) // 8:
-            self._fit()
-
-    def _fit(self) -> None:
-        self.fitted_at = self.sampled
-        samples = self.samples[: min(self.sampled, _SAMPLES_KEPT)].T.astype(float, order="C")
-        weights = self.weights + 1e-4  # a predictor that has died out can come back
-        for _ in range(_FITTING_STEPS):
-            weights *= np.einsum("ps,s->p", samples, 1 / np.einsum("ps,p->s", samples, weights))
-            weights /= weights.sum()
-        self.weights = weights
+    def pool(self, period: int, items: Any, amounts: Any) -> None:
+        self.for_others.fit_if_due()
+        self.pooled.advance(period)
+        for place in range(items.shape[0]):
+            self.pooled.add(items[place], amounts[place])

@@ -1,150 +1,225 @@
-"""Gossip with sight of misses: forecasts demand, places in turn, and admits bursts as they come."""
+"""Gossip with sight of misses: forecasts demand, and keeps the copies that save most for their size."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
-from edgenode.policies.gossip.admission import Contest, contest_cache
-from edgenode.policies.gossip.base import Gossiper
+from edgenode.policies.gossip.admission import Admission
+from edgenode.policies.gossip.detours import Detours
 from edgenode.policies.gossip.forecast import Forecast
+from edgenode.policies.gossip.migration import FORM, migrated
+from edgenode.policies.gossip.neighbourhood import Neighbourhood, compact
+from edgenode.policies.gossip.settings import HORIZON_PER_SLOT, SharedParams
+from edgenode.policies.gossip.worth import Worth
+from edgenode.policies.growth import grown
 from edgenode.policies.knapsack import room
-from edgenode.policies.rendezvous import claims
 from edgenode.policies.replacing import Changes, ReplacingPolicy
-from edgenode.policies.view import Arrays, Bools, Floats, Ints, Observation, RequestBatch
+from edgenode.policies.state import capture, reinstate
+from edgenode.policies.view import Arrays, Facts, Floats, Ints, Note, RequestBatch
 
-_BURSTY = (
-    0.001  # nats that a period's own requests must add to the forecast, for admission to be worth its work
-)
-_LOCAL = 0.6  # the share of those that must be a node's own repeats, for it to keep its misses
-_PERIODS_REMEMBERED = 100
+_SHARES_REMEMBERED = 20_000  # requests
+_REQUESTS_PER_REVIEW = 8
 
 
-class Gossip(Gossiper, ReplacingPolicy):
-    """Forecasts demand from pooled counts over many time scales, and admits on a miss what beats a victim."""
+class Gossip(ReplacingPolicy):
+    """Forecasts demand from pooled counts, and keeps the copies that save most latency for their size."""
 
-    sees = "requests"
+    source = "edgenode"
     forwards = True
     plays_own = True
-    items_per_request = 8
 
     @dataclass(frozen=True)
-    class Params(Gossiper.Params):
-        admit: bool = True  # replace on a miss, besides placing between periods
+    class Params(SharedParams):
+        admit: bool = True  # replace on a miss, besides prefetching between periods
+        objective: Literal["latency", "origin-bytes"] = "latency"  # what to minimise
+        detour: bool = True  # under timed delivery, a miss may reach the origin by way of a neighbour
+
+    @classmethod
+    def prepare(cls, params: Any, facts: Facts) -> Arrays:
+        return {"overlapping": np.array(facts.overlapping)}
+
+    @classmethod
+    def warnings(cls, params: Any, facts: Facts) -> list[str]:
+        unused = params.doubt != SharedParams.doubt
+        return ["policy.doubt has no effect on gossip, only on gossip-bandit"] if unused else []
 
     def start(self) -> None:
-        super().start()
-        self.density = len(self.around.places) / self.view.nodes  # heard requests in a unit of time
-        # A large cache must notice the end of a burst long before its contents have turned over.
-        self.shortest_memory = max(16, min(self.slots, 64), self.slots / 16)
-        self.forecast = Forecast(self.shortest_memory / self.density, self.view.items)
-        self.span_sum = self.span_squares = 0.0
-        self.bursty, self.keeping = True, False
-        self.admitting = self.params.admit
+        view, params = self.view, self.params
+        self.timed, self.by_size = view.now is not None, params.objective == "origin-bytes"
+        # Under another delivery, the node that a request is passed to would get its copy for free.
+        self.forwards = self.timed and params.detour and bool(view.neighbours)  # type: ignore[misc]
+        self.around = around = Neighbourhood(view)
+        self.slots_nearby = (view.capacity + float(view.peer_capacities.sum())) / around.typical_size
+        self.slots_nearby = min(max(self.slots_nearby, 1), view.items)
+        self.typical_weight = float(view.item_weights.mean())
+        self.forecast = Forecast(view.items)
+        self.worth = Worth(view, self.forecast, params.marginal, self.by_size)
+        self.admission = Admission(self.worth, room(view.capacity), params.admit)
+        self.detours = Detours(view)
+        self.group_requests = np.ones(len(around.savings))
+        self.record: dict[str, Any] = {}  # this node's requests of the last period, as it tells them
+        self.span = 0.0  # the requests heard in a period
+        self._asked: list[int] = []
+        self._weights: list[float] = []
+        self._heard: Ints | None = None
+        self._changes_seen = -1
+        self._ids = [*view.neighbours, view.id]
+        self._missed, self._way = -1, 0  # the item that `owner` was last asked about, and its answer
+        self._passed_on: set[int] = set()
+
+    def rounds(self, period: int) -> int:
+        self.worth.period = period
+        return 1
+
+    def propose(self, round_number: int) -> Note | None:
+        note = self.around.note(self.worth.period)
+        if self._asked:
+            self._write_record(np.array(self._asked), np.array(self._weights), None)
+            self._asked, self._weights = [], []
+        if self.forwards and (load := self.detours.load(self.view.now or 0.0)):
+            note["load"] = np.float32(load)
+        return note | (self.record if self.params.share else {}) or None
+
+    def hear(self, round_number: int, notes: Mapping[int, Arrays]) -> None:
+        around = self.around
+        for sender, note in notes.items():
+            around.hear(sender, note)
+        if self.forwards:
+            for way, node in enumerate(self.view.neighbours):
+                self.detours.hear_load(way, float(notes.get(node, {}).get("load", 0.0)))
+        records = {
+            node: note for node, note in {**notes, self.view.id: self.record}.items() if "items" in note
+        }
+        self.record = {}
+        if records:
+            self._absorb(records)
+        if around.changes != self._changes_seen or (records and around.overlapping):
+            self._follow_savings()
+        if self._heard is not None:
+            self.admission.review(1 + len(self._heard) // _REQUESTS_PER_REVIEW)
 
     def decide(self, period: int) -> Ints | None:
-        decision = super().decide(period)
-        has_room = self.view.sizes[self.held].sum() <= self.view.capacity * (1 - 1 / self.slots)
-        self.admitting = self.params.admit and bool(self.bursty or has_room)
-        return decision
-
-    def learn(self, seen: Observation) -> None:
-        assert seen.own is not None
-        self.write_record(seen.own.requests)
-
-    def absorb(self, notes: Mapping[int, Arrays]) -> None:
-        heard = self.read_records(notes)
+        """Prefetch, from among the items that were asked for in the last period."""
+        heard, self._heard = self._heard, None
         if heard is None:
-            return
-        self.requests_heard += len(heard.items)
-        fitted_at = self.forecast.fitted_at
-        arrival = heard.order.argsort(kind="stable")
-        offsets = heard.order[arrival].astype(np.float64) + 1
-        self.forecast.count(
-            self._rows(heard.items)[arrival], heard.groups[arrival], heard.amounts[arrival], offsets
-        )
-
-        fading = 1 - 1 / _PERIODS_REMEMBERED
-        self.span_sum = self.span_sum * fading + offsets.item(-1)
-        self.span_squares = self.span_squares * fading + offsets.item(-1) ** 2
-        self.density = self.requests_heard / self.forecast.now
-        if self.forecast.fitted_at != fitted_at:
-            self._choose_mode(self.span_squares / self.span_sum)
-
-    def _choose_mode(self, span: float) -> None:
-        """`span` is the length of the period in which a typical request falls."""
-        forecast = self.forecast
-        self.bursty = forecast.value_of_news(span) > _BURSTY
-        recent = 1 - forecast.lasting(span)
-        own, pooled = (float((weights * recent).sum()) for weights in (forecast.own, forecast.pooled))
-        self.keeping = own > _LOCAL * (own + pooled)
-
-    def gains(self) -> Floats:
-        held = self._rows(self.held)
-        items, forecast = self.ledger.items, self.forecast
-        if not self.span_sum:
-            return np.zeros(len(items))
-        worth = forecast.worth(np.arange(len(items)), self.margins(items)) / (forecast.totals.sum(axis=0) + 1)
-        # What is loaded must last until the next turn; what is held can be replaced as soon as it fades.
-        wait = max(self.view.colours * self.span_squares / self.span_sum, len(items) / self.items_per_request)
-        gains: Floats = np.einsum("im,m->i", worth, forecast.lasting(wait))
-        if self.params.admit and self.bursty:
-            gains[held] = worth[held].sum(axis=1)
-        return gains
-
-    def owners(self, items: Ints) -> Ints:
-        """A request is also played by the first of its item's holders; failing any, by its owner by hash."""
-        if not self.admitting or self.around.overlapping:
-            return np.full(len(items), self.view.id)
-        return self.around.ids[self._owner_places(items, claims(self.view, items))]
+            return None
+        view, forecast = self.view, self.forecast
+        own_share = forecast.own.requests / forecast.pooled.requests
+        forecast.look_ahead(view.colours, view.colours * self.span * own_share)
+        horizon = min(forecast.pooled.requests + self.slots_nearby, HORIZON_PER_SLOT * self.slots_nearby)
+        price = self.params.fetch_price * self.typical_weight / horizon
+        rtt, unit_delay = (0.0, 1.0) if self.by_size else (view.links.origin_rtt, 1 / view.links.origin)
+        fetched = self.admission.prefetch(heard.data, price * rtt, price * unit_delay)
+        if self.forwards:
+            for item in fetched:
+                self.on_fetch(item)
+        return self.admission.held() if fetched else None
 
     def replay(self, requests: RequestBatch) -> Changes:
-        if not self.admitting:
-            return Changes([], [], [])
-        view, forecast = self.view, self.forecast
-        assert requests.nodes is not None
-        groups = self.around.groups_of(requests.nodes, requests.reach)
-        if not len(self.around.savings):
-            return Changes([], [], [])
-        items, places = np.unique(np.concatenate((requests.items, self.held)), return_inverse=True)
-        asked, held = places[: len(groups)], np.zeros(len(items), bool)
-        held[places[len(groups) :]] = True
-        rows = self._rows(items)
-        margins = self.margins(items, self._rivals(items, held)) * view.item_weights[items]
-        amounts = self.amounts(requests.items, requests.weights) * (groups >= 0)
-        anybodys = np.einsum("gi,g->i", margins, forecast.activity())
-        added = np.outer(amounts * margins[groups, asked], forecast.own)
-        added += np.outer(amounts * anybodys[asked], forecast.pooled)
-        times = requests.order.clip(0) + 1.0
-        contest = Contest(items, view.sizes[items], held, forecast.worth(rows, margins), asked, times, added)
-        stride = int(max(16, self.shortest_memory / 4, len(self.held) / 32))
-        totals = forecast.totals.sum(axis=0)
-        changes = contest_cache(contest, room(view.capacity), forecast.memories, totals, self.density, stride)
-        self.held = items[held]
-        return changes
+        self._write_record(requests.items, requests.weights, requests.reach)
+        return self.admission.replay(np.asarray(requests.items, np.int64).data, requests.weights.data)
 
-    def _owner_places(self, items: Ints, claimed: Floats) -> Ints:
+    def on_own_request(self, item: int, weight: float) -> None:
+        self._asked.append(item)
+        self._weights.append(weight)
+        self.admission.count(item, weight)
+
+    def request(self, item: int) -> bool:
+        if item == self._missed:  # the copy here has expired
+            self.on_fetch(item)
+        return True
+
+    def owner(self, item: int) -> int:
+        detours, view = self.detours, self.view
+        if detours.links is not view.links:
+            detours.follow(view)
+        if detours.held_nearby(item):
+            return view.id
+        self._missed = item
+        self._way = detours.spread(item) if self.by_size else detours.quickest(item, view.now or 0.0)
+        return self._ids[self._way]
+
+    def on_fetch(self, item: int) -> None:
+        detours = self.detours
+        if item == self._missed:
+            detours.book(self._way, item, self.view.now or 0.0)
+            if self.by_size and self._way != detours.me:
+                self._passed_on.add(item)
+        elif self.forwards and not detours.held_nearby(item):  # for a neighbour, or a prefetch
+            detours.book(detours.me, item, self.view.now or 0.0)
+        self._missed = -1
+
+    def on_wait(self, item: int) -> None:
+        self._missed = -1
+
+    def offer(self, item: int) -> list[int] | None:
+        if item in self._passed_on:  # a second copy saves the origin nothing
+            self._passed_on.remove(item)
+            return None
+        return self.admission.offer(item)
+
+    def state(self) -> Any:
+        return [FORM, capture(self._learned(), skip=(self.view,))]
+
+    def restore(self, state: Any) -> None:
+        learned = reinstate(self._learned(), state[1]) if state[0] == FORM else migrated(self, state)
+        *_, self.admission.free, self.admission.hand, self.group_requests, self.record, self.span = learned
+        self._follow_shares()
+        self._follow_savings(review=False)
+
+    def _learned(self) -> list[Any]:
+        """The first three are restored in place."""
+        admission = self.admission
+        helpers = [self.around, self.forecast, admission.heap]
+        return [*helpers, admission.free, admission.hand, self.group_requests, self.record, self.span]
+
+    def _write_record(self, items: Ints, weights: Floats, reach: Floats | None) -> None:
+        self.record = {"items": compact(items)}
+        if not np.array_equal(weights, self.view.item_weights[items]):
+            self.record["weights"] = weights.astype(np.float32)
+        if reach is not None:
+            self.record["reach"] = reach.astype(np.float32)
+
+    def _absorb(self, records: Mapping[int, Arrays]) -> None:
+        """Count the last period's requests that this node could have served."""
+        view, around = self.view, self.around
+        parts = []
+        for node, record in records.items():
+            items = record["items"].astype(np.int64)
+            weights = record["weights"] if "weights" in record else view.item_weights[items]
+            if "reach" in record:
+                groups = around.groups_of(np.full(len(items), node), record["reach"].astype(float))
+                served = groups >= 0
+                items, weights, groups = items[served], weights[served], groups[served]
+            else:
+                groups = np.full(len(items), around.places[node])
+            if node != view.id:
+                self.forecast.sample_others(items.data)
+            parts.append((items, weights, groups))
+        items, weights, groups = (np.concatenate(column) for column in zip(*parts, strict=True))
+        if not len(items):
+            return
+        amounts = weights / np.maximum(view.item_weights[items], 1e-300)
+        self.forecast.pool(self.worth.period, items.data, amounts.data)
+        self._heard = items
+        self.span += (len(items) - self.span) / (10 if self.span else 1)
+        fading, count = math.exp(-len(items) / _SHARES_REMEMBERED), len(around.savings)
+        self.group_requests = grown(self.group_requests, count)[:count] * fading
+        self.group_requests += np.bincount(groups, amounts, count)
+        self._follow_shares()
+
+    def _follow_shares(self) -> None:
+        self.worth.shares = (self.group_requests / max(math.fsum(self.group_requests.tolist()), 1e-300)).data
+        self.worth.unseen = 0.0 if self.timed else self.span
+
+    def _follow_savings(self, review: bool = True) -> None:
         around = self.around
-        holds = np.vstack((self.view.peer_holds.take(items, axis=1), np.isin(items, self.held)))
-        usable = (around.savings[around.me] > 0)[:, None]
-        holds &= usable
-        candidates = np.arange(around.me + 1)[:, None] == around.me if self.keeping else usable
-        candidates = np.where(holds.any(axis=0), holds, candidates)
-        owners: Ints = np.where(candidates, claimed, np.inf).argmin(axis=0)
-        return owners
-
-    def _rivals(self, items: Ints, held: Bools) -> Bools:
-        """[neighbour, item]: the copies to count on while all nodes replace at once, unseen by each other.
-
-        Of two holders, only the second by hash counts on the other. Nobody takes an item from its owner.
-        """
-        claimed = claims(self.view, items)
-        rivals: Bools = self.view.peer_holds.take(items, axis=1) & (~held | (claimed[:-1] < claimed[-1]))
-        if not self.around.overlapping:
-            rivals |= np.arange(self.around.me)[:, None] == self._owner_places(items, claimed)
-        return rivals
-
-    def _rows(self, items: Ints) -> Ints:
-        rows = self.ledger.enter(items)
-        self.forecast.make_room(self.ledger.count, len(self.around.savings))
-        return rows
+        self.worth.set_savings(around.savings_in_parts(), around.own_groups())
+        self.worth.beyond = around.beyond if self.params.marginal else {}
+        if around.changes != self._changes_seen and review:
+            self._follow_shares()
+            self.admission.review(self.view.items)
+        self._changes_seen = around.changes

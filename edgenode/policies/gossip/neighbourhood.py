@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgenode.policies.growth import grown
-from edgenode.policies.view import Arrays, Bools, Floats, Ints, LinkRates, NodeView
+from edgenode.policies.view import Arrays, Bools, Floats, Ints, LinkState, NodeView
 
 _PERIODS_BETWEEN_REPEATS = 16  # a lost note is made good by the next
 
@@ -31,10 +31,14 @@ class Neighbourhood:
         self._place_of[self.ids] = np.arange(len(self.ids))
         groups = 0 if self.overlapping else self.me + 1
         self.savings = np.zeros((groups, self.me + 1))  # [group, cache] latency saved per unit of size
+        # The same in two parts, either of which may be negative: for each unit of size, and for each request.
+        self.parts = np.zeros((2, groups, self.me + 1))
+        self.typical_size = float(np.median(view.sizes))  # at which `savings` takes in the round trips
         self.changes = 0  # how often the savings have changed
         self.cells: dict[bytes, int] = {}  # the group of each home and set of stations in reach
         self.cell_requests = np.zeros(0)
         self.their_savings: dict[int, dict[int, float]] = {}  # by neighbour, then by its neighbour
+        self.their_trips: dict[int, dict[int, float]] = {}  # the round trips that those save
         self.beyond: dict[int, Floats] = {}  # by group and item: the best saving from a cache two hops away
         self.rates = b""  # the link rates that `savings` stands on
         self.relayed: list[int] = []  # the neighbours that some other neighbour cannot hear
@@ -44,12 +48,25 @@ class Neighbourhood:
         """How many caches serve a neighbour and cannot be heard here."""
         return len(set().union(*self.their_savings.values()) - self.places.keys())
 
-    def margins(self, items: Ints, holds: Bools | None = None, doubt: float = 0) -> Floats:
-        """[group, item]: the latency per unit of size that a copy here saves, given what others `holds`.
+    def savings_in_parts(self) -> Floats:
+        return np.array([self.savings, np.zeros_like(self.savings)]) if self.overlapping else self.parts
+
+    def own_groups(self) -> Bools:
+        """Whether each group's requests arrive at this node."""
+        own = np.zeros(len(self.savings), bool)
+        if self.overlapping:
+            home = np.uint16(self.view.id).tobytes()
+            own[[group for cell, group in self.cells.items() if cell.startswith(home)]] = True
+        else:
+            own[self.me] = True
+        return own
+
+    def margins(self, items: Ints, doubt: float = 0) -> Floats:
+        """[group, item]: the latency per unit of size that a copy here saves, given what others hold.
 
         `doubt` is the chance that another cache will give up its copy.
         """
-        holds = self.view.peer_holds.take(items, axis=1) if holds is None else holds
+        holds = self.view.peer_holds.take(items, axis=1)
         alone = self.savings[:, self.me, None]
         elsewhere = np.zeros((len(alone), len(items)))
         for place, held in enumerate(holds):
@@ -90,13 +107,17 @@ class Neighbourhood:
         repeat = period % _PERIODS_BETWEEN_REPEATS == 0
         note: dict[str, Any] = {}
         links = view.links
-        rates = b"".join([links.origin.hex().encode(), *map(np.ndarray.tobytes, links[1:])])
+        arrays = (*links[1:], links.rtts, links.peer_origin_rtts)
+        rates = repr((links.origin, links.origin_rtt, links.parent, links.parent_rtt)).encode()
+        rates += b"".join(map(np.ndarray.tobytes, arrays))
         if rates != self.rates:
             self.rates, repeat = rates, True
-            self._follow(links)
+            self.follow(links)
         if repeat:
             up = links.up.nonzero()[0]
-            note |= {"peers": compact(self.ids[up]), "savings": self.savings[self.me, up]}
+            note |= {"peers": compact(self.ids[up]), "savings": self.parts[0, self.me, up]}
+            if self.parts[1, self.me].any():
+                note["trips"] = self.parts[1, self.me, up]
         if self.relayed:
             held = [view.peer_items[place] for place in self.relayed]
             holders, items = self.ids[self.relayed].repeat(list(map(len, held))), np.concatenate(held)
@@ -109,31 +130,46 @@ class Neighbourhood:
     def hear(self, sender: int, note: Arrays) -> None:
         group = self.places[sender]
         if "peers" in note:
-            savings = dict(zip(note["peers"].tolist(), note["savings"].tolist(), strict=True))
-            if savings != self.their_savings.get(sender):
-                self.their_savings[sender] = savings
-                self._follow(self.view.links)
+            peers = note["peers"].tolist()
+            savings = dict(zip(peers, note["savings"].tolist(), strict=True))
+            trips = dict(zip(peers, note["trips"].tolist(), strict=True)) if "trips" in note else {}
+            if savings != self.their_savings.get(sender) or trips != self.their_trips.get(sender, {}):
+                self.their_savings[sender], self.their_trips[sender] = savings, trips
+                self.follow(self.view.links)
             self.beyond.pop(group, None)
         if "far" in note:
             theirs = self.their_savings.get(sender, {})
             saving = np.zeros(self.view.nodes + 1)
             saving[list(theirs)] = list(theirs.values())
+            for node, trip in self.their_trips.get(sender, {}).items():
+                saving[node] += trip / self.typical_size
             saving[self.ids[np.append(self.view.links.up, True)]] = 0  # those are heard at first hand
             self.beyond[group] = np.zeros(self.view.items)
             np.maximum.at(self.beyond[group], note["far_items"], saving[note["far"]])
 
-    def _follow(self, links: LinkRates) -> None:
-        me, before = self.me, self.savings
-        self.savings = np.zeros_like(before)
-        self.savings[me] = np.append((1 / links.origin - 1 / links.inbound) * links.up, 1 / links.origin)
+    def follow(self, links: LinkState) -> None:
+        me = self.me
+        self.parts = parts = np.zeros_like(self.parts)
+        # What a parent holds is unknown, so a miss is taken to go through it to the origin.
+        above = np.array([0.0, 0.0] if links.parent is None else [1 / links.parent, links.parent_rtt])
+        parts[:, me] = (above + np.array([1 / links.origin, links.origin_rtt]))[:, None]
+        parts[:, me, :me] = (parts[:, me, :me] - [1 / links.inbound, links.rtts]) * links.up
+        if links.parent is not None:  # a sibling that is slower than the parent is never asked
+            time = self.typical_size / links.inbound + links.rtts
+            parts[:, me, :me] *= time <= self.typical_size / links.parent + links.parent_rtt
         linked = self.ids[:me][links.up].tolist()
         for sender in linked:
-            group, theirs = self.places[sender], self.their_savings.get(sender, {})
-            self.savings[group, :me] = [theirs.get(node, 0.0) for node in self.view.neighbours]
-            self.savings[group, group] = 1 / links.peer_origin[group]
-            self.savings[group, me] = 1 / links.peer_origin[group] - 1 / links.outbound[group]
-        self.savings = self.savings.clip(0)
-        self.changes += not np.array_equal(before, self.savings)
+            group = self.places[sender]
+            theirs = self.their_savings.get(sender, {}), self.their_trips.get(sender, {})
+            parts[:, group, :me] = [[part.get(node, 0.0) for node in self.view.neighbours] for part in theirs]
+            parts[:, group, group] = above + np.array(
+                [1 / links.peer_origin[group], links.peer_origin_rtts[group]]
+            )
+            parts[:, group, me] = parts[:, group, group] - [1 / links.outbound[group], links.rtts[group]]
+            if self.view.id in theirs[0] and not any(part.get(self.view.id) for part in theirs):
+                parts[:, group, me] = 0  # it has said that it never asks here
+        savings, self.savings = self.savings, (parts[0] + parts[1] / self.typical_size).clip(0)
+        self.changes += not np.array_equal(savings, self.savings)
         known = {node: self.their_savings[node] for node in linked if node in self.their_savings}
         self.relayed = [
             self.places[node]

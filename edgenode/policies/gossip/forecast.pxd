@@ -1,0 +1,51 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from edgenode.policies.gossip.mixture cimport Mixture
+
+cdef extern from "math.h":
+    cpdef double exp(double x) noexcept
+    cpdef double expm1(double x) noexcept
+
+cdef Py_ssize_t _MEMORIES, _POOLED, _OWN, _OWN_STEP, _OTHERS_STEP
+
+
+@cython.final
+cdef class Counts:
+    cdef public Py_ssize_t used
+    cdef public double shortest, longest, now, requests, amount_sum
+    cdef public int32_t[::1] rows
+    cdef public double[:, ::1] table
+    cdef public double[::1] totals
+
+    @cython.locals(memory=Py_ssize_t, left=double)
+    cdef void advance(self, double now)
+    @cython.locals(row=Py_ssize_t, memory=Py_ssize_t, left=double)
+    cdef void add(self, Py_ssize_t item, double amount)
+    @cython.locals(row=Py_ssize_t, memory=Py_ssize_t, left=double, count=double)
+    cdef void read(self, Py_ssize_t item, double discount, double[::1] chances, Py_ssize_t first)
+    @cython.locals(memory=Py_ssize_t, lengths=double)
+    cdef void look_ahead(self, double span, double[::1] lasting, Py_ssize_t first)
+    @cython.locals(row=Py_ssize_t)
+    cpdef Py_ssize_t row_for(self, Py_ssize_t item) except -1
+
+
+cdef double _in_next_memory(double left) noexcept
+
+
+@cython.final
+cdef class Forecast:
+    cdef public Counts own, pooled
+    cdef public Mixture for_own, for_others
+    cdef public double[::1] chances, lasting
+    cdef public double own_chance, others_chance, discount
+    cdef public Py_ssize_t others_seen
+
+    @cython.locals(place=Py_ssize_t, own=double, others=double, chance=double)
+    cpdef void predict(self, Py_ssize_t item, bint ahead)
+    cpdef void look_ahead(self, double periods, double own_requests)
+    cpdef void count_own(self, Py_ssize_t item, double amount)
+    @cython.locals(place=Py_ssize_t)
+    cpdef void sample_others(self, const int64_t[:] items)
+    @cython.locals(place=Py_ssize_t)
+    cpdef void pool(self, double period, const int64_t[:] items, const double[:] amounts)

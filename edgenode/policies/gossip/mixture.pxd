@@ -1,0 +1,16 @@
+cimport cython
+
+cdef Py_ssize_t _SAMPLES_KEPT
+
+
+@cython.final
+cdef class Mixture:
+    cdef public double[::1] weights
+    cdef public float[:, ::1] samples
+    cdef public Py_ssize_t sampled, fitted_at
+
+    @cython.locals(row=Py_ssize_t, predictor=Py_ssize_t)
+    cdef void sample(self, double[::1] chances)
+    cdef bint is_full(self) except -1
+    @cython.locals(kept=Py_ssize_t, weights=object)
+    cpdef void fit_if_due(self)

@@ -1,0 +1,38 @@
+"""Weights for several predictors, fitted to recent requests by expectation-maximisation."""
+
+from typing import Any
+
+import numpy as np
+
+_SAMPLES_KEPT = 4096
+_STEPS = 8
+_REVIVAL = 1e-4  # lets a predictor come back that has died out
+
+
+class Mixture:
+    def __init__(self, predictors: int) -> None:
+        self.weights: Any = np.full(predictors, 1 / predictors).data
+        self.samples: Any = np.zeros((_SAMPLES_KEPT, predictors), np.float32).data
+        self.sampled = self.fitted_at = 0
+
+    def sample(self, chances: Any) -> None:
+        """Take the chance that each predictor gave to a request. They are the first of `chances`."""
+        row = self.sampled % _SAMPLES_KEPT
+        for predictor in range(self.weights.shape[0]):
+            self.samples[row, predictor] = max(chances[predictor], 1e-20)  # subnormal numbers are slow
+        self.sampled += 1
+
+    def is_full(self) -> bool:
+        return self.sampled >= _SAMPLES_KEPT
+
+    def fit_if_due(self) -> None:
+        kept = min(self.sampled, _SAMPLES_KEPT)
+        if self.sampled - self.fitted_at < max(kept // 8, 16):
+            return
+        self.fitted_at = self.sampled
+        samples = np.asarray(self.samples)[:kept].T.astype(float, order="C")
+        weights = np.asarray(self.weights) + _REVIVAL
+        for _ in range(_STEPS):  # einsum, since BLAS rounds by its number of threads
+            weights *= np.einsum("ps,s->p", samples, 1 / np.einsum("ps,p->s", samples, weights))
+            weights /= weights.sum()
+        self.weights = weights.data

@@ -1,0 +1,77 @@
+"""What a copy of an item is worth here: the latency that it saves, per request and unit of size."""
+
+from math import exp
+from typing import Any
+
+import numpy as np
+
+from edgenode.policies.gossip.forecast import Forecast
+from edgenode.policies.view import Bools, Floats, NodeView
+
+
+class Worth:
+    """Groups and caches are those of `Neighbourhood`. Holds nothing that a checkpoint needs."""
+
+    def __init__(self, view: NodeView, forecast: Forecast, marginal: bool, by_size: bool) -> None:
+        self.forecast, self.by_size = forecast, by_size
+        self.me = len(view.neighbours)
+        self.rivals_seen = self.me if marginal else 0
+        self.sizes: Any = view.sizes.data
+        self.item_weights: Any = view.item_weights.data
+        self.holds: Any = view.peer_holds.view(np.uint8).data
+        self.ids: Any = np.array([*view.neighbours, view.id]).data
+        self.rivals: Any = np.zeros(self.me + 1, np.int64).data
+        self.nodes, self.colour, self.colours = view.nodes, view.colour, view.colours
+        self.period = 0
+        self.unseen = 0.0  # the requests that pass before a change here is known, where that is a period's
+        self.beyond: dict[int, Floats] = {}
+        self.set_savings(np.zeros((2, 0, self.me + 1)), np.zeros(0, bool))
+        self.shares: Any = np.zeros(0).data  # of the requests, by group
+
+    def set_savings(self, savings: Floats, own_groups: Bools) -> None:
+        self.per_size: Any = np.ascontiguousarray(savings[0]).data
+        self.per_request: Any = np.ascontiguousarray(savings[1]).data
+        self.is_own: Any = own_groups.astype(np.uint8).data
+
+    def has_turn(self, item: int) -> bool:
+        """No two neighbours have the turn for one item in one period."""
+        return (item + self.period) % self.colours == self.colour
+
+    def of(self, item: int, held: bool, ahead: bool) -> float:
+        size, rivals = self.sizes[item], 0
+        for cache in range(self.rivals_seen):
+            if self.holds[cache, item] and not (held and self.unseen > 0 and self._keeps(item, cache)):
+                self.rivals[rivals] = cache
+                rivals += 1
+        own = others = others_share = 0.0
+        for group in range(self.shares.shape[0]):
+            elsewhere = 0.0
+            for rival in range(rivals):
+                elsewhere = max(elsewhere, self._saving(group, self.rivals[rival], size))
+            if self.beyond and group in self.beyond:
+                far = float(self.beyond[group][item])
+                elsewhere = max(elsewhere, size if self.by_size and far > 0 else size * far)
+            gain = self.shares[group] * max(self._saving(group, self.me, size) - elsewhere, 0.0)
+            if self.is_own[group]:
+                own += gain
+            else:
+                others += gain
+                others_share += self.shares[group]
+        forecast = self.forecast
+        forecast.predict(item, ahead)
+        if self.unseen > 0 and not held and not self.has_turn(item):
+            # The chance that no neighbour misses it too, and takes it for the only copy.
+            others *= exp(-forecast.others_chance * others_share * self.unseen)
+        saved = own * forecast.own_chance + others * forecast.others_chance
+        worth: float = saved * self.item_weights[item] / size
+        return worth
+
+    def _keeps(self, item: int, cache: int) -> bool:
+        """Of two holders that cannot see each other evict, one must not count on the other, by turns."""
+        shift = item + self.period
+        keeps: bool = (self.ids[self.me] + shift) % self.nodes < (self.ids[cache] + shift) % self.nodes
+        return keeps
+
+    def _saving(self, group: int, cache: int, size: float) -> float:
+        saving: float = self.per_request[group, cache] + size * self.per_size[group, cache]
+        return size if self.by_size and saving > 0 else saving
