@@ -16,7 +16,7 @@ from controller.traces.progress import reading
 from controller.traces.quoting import listed, quoted
 from controller.traces.reader import SKIP_HINT, Reader
 from controller.traces.settings import TraceSettings
-from controller.traces.times import PER_SECOND, YEAR, epoch_unit, spoken, strays
+from controller.traces.times import FILE_TIME_AT_EPOCH, PER_SECOND, YEAR, epoch_unit, spoken, strays
 from controller.traces.trace import Codes, Profiles, Trace
 from protocol.arrays import Floats, Ints
 from protocol.errors import InputError
@@ -146,6 +146,8 @@ class _Assembly:
                 raise reader.error(line, str(doubt)) from None
         for (_, start, stop), unit in zip(files, units, strict=True):
             times[start:stop] /= PER_SECOND.get(unit or guess, 1)
+            if (unit or guess) == "filetime":
+                times[start:stop] -= FILE_TIME_AT_EPOCH
         self.reading["times"] = units[0] or guess
 
     def _without_strays(self, times: Floats) -> Floats:

@@ -14,13 +14,14 @@ from controller.traces.arrow import Texts, from_numpy, to_numpy, where
 from controller.traces.ids import BLANK, LABEL_LENGTH, hashed
 from controller.traces.numbers import AmbiguousError, number
 from controller.traces.quoting import quoted
-from controller.traces.times import MONTHS, Dates
+from controller.traces.times import MONTHS, NOT_A_TIME, Dates
 from protocol.arrays import Bools, Floats, Ints
 
 _LARGEST = 1e20
 _ROUNDED_EPOCH = re.compile(r"\d[.,]\d{1,5}E\+(08|09|1\d)")
 _DECIMAL_REMEDY = "say which mark is the decimal one, with --set trace.decimal=, or --set trace.decimal=."
 _LOG_DATE = r"^\[?(\d\d)/([A-Z][a-z]{2})/(\d{4}):([\d:.]+) ?([-+]\d{4})?\]?$"
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d:\d\d")
 _LABELS_KEPT = 100_000
 _HASHED_AT_ONCE = 2**16
 
@@ -63,6 +64,13 @@ def numbers(cells: Texts, name: str, mark: str | None, usual: str | None, compla
             raise AmbiguousError(
                 f"{quoted(cell)} was rounded by a spreadsheet: export it with all its digits"
             )
+        if name == "time" and _TIME_OF_DAY.fullmatch(cell):
+            raise AmbiguousError(
+                f"{quoted(cell)} has no date: join one, as in trace.time=day+clock, or if all are of one day,"
+                " set trace.time_format=%H:%M:%S"
+            )
+        if name == "time" and ":" in cell:
+            raise ValueError(NOT_A_TIME)
         value = number(cell, mark, usual, _DECIMAL_REMEDY)
         if abs(value) > _LARGEST:
             raise ValueError("is too large")

@@ -6,9 +6,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from controller.traces.formats.base import Format
-from controller.traces.http import ADDRESS, METHOD, REQUEST_LINE, is_operation, is_status
+from controller.traces.http import (
+    ADDRESS,
+    MACHINE,
+    METHOD,
+    REQUEST_LINE,
+    SITE,
+    are_operations,
+    are_statuses,
+    is_operation,
+    is_status,
+)
 from controller.traces.layout import simplified
-from controller.traces.names import OTHER, WITH_UNIT, Claim, claim_of, unit_of
+from controller.traces.names import NESTED, OTHER, WITH_UNIT, Claim, claim_of, unit_of
 from controller.traces.quoting import listed, quoted
 from controller.traces.settings import TraceSettings
 from controller.traces.times import is_moment
@@ -18,6 +28,9 @@ NAMING_KEYS = ("time", "item", "user", "node", "size")
 _CLOCK = re.compile(r"\d\d?:\d\d")
 _URL_NAME = re.compile(r"ur[il]|path|file|resource|page|request")
 _OWN_ID = ("id", "name", "title")  # in a server's log these are seldom the item
+_VAGUE_HOSTS = ("host", "domain", "servername", "hostname")
+_SIZE_NAME = re.compile(r"size|bytes|length|(?<![a-z])(?:len|[kmg]i?b)(?![a-z])", re.IGNORECASE)
+_BEHIND = re.compile(r"upstream|origin|target|backend", re.IGNORECASE)  # not what the client got
 
 
 @dataclass
@@ -69,6 +82,13 @@ def choose_columns(form: Format, settings: TraceSettings, place: str) -> Columns
         both = "+".join(form.names[index] for index in key_size + parts["size"])
         columns.warnings.append(f"an item's size is that of its value: trace.size={both} counts its key too")
     _check_complete(form, parts, settings, place)
+    if form.columns and form.is_host_guessed:  # a log whose fields were found by what they hold
+        effects = {"status": "failed requests count too", "size": "every item has size 1"}
+        columns.warnings += [
+            f"no field of the log was recognised as the {name}, so {effect}: trace.columns can name it"
+            for name, effect in effects.items()
+            if name not in parts
+        ]
     columns.is_host_guessed = choice.is_host_guessed
     is_sure = form.has_request_line and "item" not in told
     columns.has_request_line = is_sure or (
@@ -92,6 +112,8 @@ def missing_columns(place: str, names: Sequence[str], missing: list[str], is_tab
     remedy = " ".join(f"--set trace.{name}=NAME" for name in missing)
     if is_table:
         remedy += ", or name all from the left, as in --set trace.columns=time,user,-,item"
+    if {"log", "stream"} <= set(names):
+        remedy += ". If this is Docker's log, `jq -j .log` takes the server's own lines out of it"
     if missing == ["time"]:
         remedy += ", or set trace.period_requests to go by the order of the rows"
     return InputError(
@@ -114,6 +136,7 @@ class _Choice:
 
     def by_name(self) -> dict[str, int]:
         claims: dict[str, dict[int, Claim]] = collections.defaultdict(dict)
+        unnamed: dict[str, dict[int, Claim]] = collections.defaultdict(dict)  # known by their cells alone
         taken = {index for indices in self.told.values() for index in indices}
         for index, name in enumerate(self.form.names):
             claim = claim_of(name)
@@ -121,6 +144,13 @@ class _Choice:
                 claim = claim_of("method")
             if claim and index not in taken and claim.meaning not in self.told and self._fits(index, claim):
                 claims[claim.meaning][index] = claim
+        taken.update(*claims.values())
+        for meaning, fits in (("method", are_operations), ("status", are_statuses)):
+            for index, name in enumerate(self.form.names):
+                if not claims.get(meaning) and index not in taken and fits(self.cells[index]):
+                    doubt = NESTED * bool(_BEHIND.search(name))
+                    unnamed[meaning][index] = Claim(meaning, OTHER + doubt, index)
+        claims |= unnamed
         is_log = bool(claims.keys() & {"method", "status"}) or any(
             map(self.holds_request_lines, claims["item"])
         )
@@ -137,9 +167,9 @@ class _Choice:
         if "item" in found:
             self._check_url_parts(found)
         if "size" not in found and "size" not in self.told:
-            unread = [name for name in self.form.names if re.search("size|bytes", name, re.IGNORECASE)]
+            unread = [name for name in self.form.names if _SIZE_NAME.search(name)]
             self.warnings += [
-                f"every item has size 1: if {quoted(name)} is the size in bytes, set trace.size to it"
+                f"every item has size 1: if {quoted(name)} is the size, set trace.size to it"
                 for name in unread[:1]
             ]
         return found
@@ -188,21 +218,27 @@ class _Choice:
         is_url = _URL_NAME.search(simplified(names[item])) or self.mostly(item, lambda cell: "/" in cell)
         if not is_url:
             found.pop("query", None)
-        if "host" not in found or simplified(name := names[found["host"]]) not in (
-            "host",
-            "domain",
-            "servername",
-        ):
-            return
-        hosts = set(self.cells[found["host"]])
-        has_user = "user" in found or "user" in self.told
+        if "host" in found and simplified(name := names[found["host"]]) in _VAGUE_HOSTS:
+            if (other := self._other_than_site(found)) and is_url and len(set(self.cells[found["host"]])) > 1:
+                key = "user" if other == "client" else "node"
+                self.warnings.append(
+                    f"{quoted(name)} is not taken as the site, since it seems to be the {other}: set"
+                    f" trace.{key}={name}, or else trace.item={name}+{names[item]}"
+                )
+            is_sure = self._has_user(found) and self.mostly(found["host"], SITE.fullmatch)
+            self.is_host_guessed = not is_sure or simplified(name) == "hostname"
+            if other or not is_url:
+                del found["host"]
+
+    def _has_user(self, found: dict[str, int]) -> bool:
+        return "user" in self.told or ("user" in found and self.mostly(found["user"], bool))
+
+    def _other_than_site(self, found: dict[str, int]) -> str | None:
+        """What a column called `host` holds, if not the site."""
+        index = found["host"]
+        hosts = set(self.cells[index])
         addresses = sum(bool(ADDRESS.fullmatch(host)) for host in hosts)
-        is_client = not has_user and (10 * addresses > len(hosts) or len(hosts) > 20)
-        if is_url and is_client and len(hosts) > 1:
-            self.warnings.append(
-                f"{quoted(name)} is not taken as the site, since it seems to be the client: set trace.user="
-                f"{name}, or else trace.item={name}+{names[item]}"
-            )
-        self.is_host_guessed = not has_user
-        if is_client or not is_url:
-            del found["host"]
+        if not self._has_user(found) and (10 * addresses > len(hosts) or len(hosts) > 20):
+            return "client"
+        is_bare = simplified(self.form.names[index]) == "hostname" and not self.mostly(index, SITE.fullmatch)
+        return "server" if is_bare or addresses == len(hosts) or all(map(MACHINE.fullmatch, hosts)) else None

@@ -17,7 +17,7 @@ _LABEL_WIDTH = 12
 _CURVE_HEIGHT = 8
 _NODES_LISTED = 12
 _TIMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds", "dates": "dates"}
-_TIMES |= {"min": "minutes", "h": "hours", "d": "days"}
+_TIMES |= {"min": "minutes", "h": "hours", "d": "days", "filetime": "Windows file times"}
 _ASSIGNMENTS = {
     "node": "by the node column",
     "zip": "by zip code",

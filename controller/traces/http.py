@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections.abc import Sequence
 
 METHOD = re.compile(r"GET|HEAD|POST|PUT|DELETE|OPTIONS|PATCH|CONNECT|TRACE|PURGE|PROPFIND")
 REQUEST_LINE = re.compile(rf"(?:{METHOD.pattern}) \S+|[A-Z]+ .+ HTTP/[\d.]+")
@@ -9,6 +10,13 @@ ADDRESS = re.compile(
     r"(?:::ffff:)?(?:\d{1,3}\.){3}\d{1,3}(?::\d+)?"
     r"|\[?(?=[^ ]*::|(?:\w+:){7})[0-9A-Fa-f:]+(?:%\w+)?(?:]:\d+)?"
 )
+SITE = re.compile(r"(?:[A-Za-z0-9_-]+\.)+[A-Za-z]{2,}(?::\d+)?|localhost(?::\d+)?")
+# The name of the machine that wrote a log, which is no site: web-1, ip-10-0-0-7, db.internal.
+MACHINE = re.compile(
+    r"(?i:(?:web|app|srv|server|node|edge|cache|lb|proxy|nginx|pod|vm|frontend|ip|i)[-_]?\d[\w-]*"
+    r"|[\w.-]+\.(?:internal|localdomain))"
+)
+STATUS = re.compile(r"000|10[0-3]|20[0-8]|30[0-8]|4[0-5]\d|49\d|5[0-3]\d")
 _READS = "get gets gat gats mget hget hgetall get_lease getobject rest.get.object website.get.object"
 READS = frozenset(f"{_READS} read r lookup fetch download".split())
 _CHANGES = "set set_lease add replace cas append prepend incr decr del remove touch write w insert update"
@@ -26,6 +34,18 @@ def status_of(cell: str) -> int | None:
 
 def is_status(cell: str) -> bool:
     return 100 <= (status_of(cell) or 0) < 600 or cell == "000"
+
+
+def are_statuses(cells: Sequence[str]) -> bool:
+    """Whether a column can be nothing else, whatever its name."""
+    usual = sum(cell in ("200", "206", "304") for cell in cells)
+    return 2 * usual >= len(cells) > 0 and all(STATUS.fullmatch(cell) or cell == "0" for cell in cells)
+
+
+def are_operations(cells: Sequence[str]) -> bool:
+    """The same for methods. A lone `R` could be anything."""
+    words = {cell.lower() for cell in cells}
+    return all(map(is_operation, words)) and bool(words & {"get", "read"} or words == {"r", "w"})
 
 
 def is_operation(cell: str) -> bool:

@@ -47,29 +47,38 @@ VOCABULARY: Vocabulary = {
 # What servers, CDNs and public traces call their fields, the best first.
 _OTHER_NAMES = {
     "time": "edgestarttimestamp startutc starttime timestart start optime msec reqtimesec requestdate"
-    " requesttimestamp accesstime logtime timegenerated relativeunix relativetime elapsedtime elapsed",
+    " requesttimestamp accesstime logtime timegenerated relativeunix relativetime elapsedtime elapsed"
+    " startlocal startedat edgeendtimestamp",
     "item": "clientrequesturi requestpath urloriginal urlfull csuri httpurl httpuri requri requrl"
     " clientrequestpath urlpath uripath reqpath httppath requestline httprequest cachekey objectkey"
-    " objectname filepath hashedhostpathquery hashedpathquery anonymizedkey lbn lba blockid",
-    "user": "remoteip clienthost clientaddr clientaddress cliip remoteaddress remotehost sourceip srcip",
+    " objectname filepath hashedhostpathquery hashedpathquery anonymizedkey lbn lba blockid"
+    " csuripath requestedurl requesteduri requestedpath",
+    "user": "remoteip clienthost clientaddr clientaddress cliip remoteaddress remotehost sourceip srcip csip",
     "node": "xedgelocation edgelocation edgecolocode colo serverdatacenter datacenter",
     "size": "edgeresponsebodybytes edgeresponsebytes downstreamcontentsize responsebodysize respbodysize"
     " responsebodybytes bodybytes responsebytes respbytes sentbytes bytesout responselength sccontentlen"
-    " valuesize imagesize",
+    " valuesize imagesize responsebodylen responsebodylength bodysize bodylength responsecontentlength"
+    " bytestransferred transferredbytes transfersize bytesserved bytesdownloaded downloadsize iosize"
+    " networkbyteswritten resheaderscontentlength responseheaderscontentlength",
     "method": "method requestmethod httpmethod csmethod clientrequestmethod reqmethod verb httpverb"
     " operation op optype operationtype opcode command cmd requesttype action type rw",
     "status": "edgeresponsestatus downstreamstatus status statuscode scstatus httpstatus httpstatuscode"
     " responsestatus responsestatuscode respstatus responsecode httpcode response code",
     "host": "vhost virtualhost clientrequesthost requesthost cshost httphost reqhost hostheader xhostheader"
-    " urihost urldomain authority bucket bucketname host domain servername",
-    "query": "query querystring csuriquery uriquery urlquery requestquery clientrequestquery querystr args",
+    " urihost urldomain authority bucket bucketname reqheadershost host domain"
+    " servername website hostname",
+    "query": "query querystring csuriquery uriquery urlquery requestquery clientrequestquery querystr args"
+    " queryparams queryparameters urlparams qs",
     "repeats": "opcount",
     "key_size": "keysize",
 }
 MEANINGS = (*VOCABULARY, "method", "operation", "status", "host", "query")
 OTHER, WITH_UNIT, NESTED = 5, 10, 20  # added to the doubt
 # The parts of a JSON record that describe something other than the request and its reply.
-_ASIDE = re.compile(r"header|tls|upstream|origin|backend|geo|agent|cookie|refer|kubernetes|^log$", re.I)
+_ASIDE = re.compile(
+    r"header|tls|upstream|origin|backend|geo|agent|cookie|refer|kubernetes|service|route|^log$", re.I
+)
+_REMARK = re.compile(r"(.+?)[(\[](.+)[)\]]\s*")
 _WORDS = re.compile(r"(?:[KMG]i)B|[A-Z]?[a-z\u00b5\u03bc]+|[A-Z]+(?![a-z])")
 _SPELLINGS = {
     "time": {
@@ -117,6 +126,9 @@ def claim_of(name: str) -> Claim | None:
         return claim._replace(unit=with_unit.unit) if with_unit else claim
     if claim := _claim_with_unit(word):
         return claim
+    if (remark := _REMARK.fullmatch(name)) and (claim := _plain_claim(simplified(remark[1]))):
+        unit = _unit_among(remark[2], claim.meaning)  # as in `Time (ms since start)`
+        return claim._replace(doubt=claim.doubt + WITH_UNIT, unit=unit) if unit else None
     parent, dot, rest = name.partition(".")
     if dot and not _ASIDE.search(parent) and (claim := claim_of(rest)):
         is_of_the_request = claim.meaning == "size" and parent.lower() in ("request", "req")
@@ -127,10 +139,17 @@ def claim_of(name: str) -> Claim | None:
 
 
 def unit_of(name: str, kind: str) -> str | None:
-    """Also of a column that has no known name, as in `sent (MB)` and `startMs`."""
+    """Also of a column that has no known name, as in `sent (MB)`, `startMs` and `kb_sent`."""
     if (claim := claim_of(name)) and claim.meaning == kind:
         return claim.unit
-    return _UNITS[kind].get((_WORDS.findall(name.replace("kB", "KB")) or [""])[-1].lower())
+    return _unit_among(name, kind)
+
+
+def _unit_among(text: str, kind: str) -> str | None:
+    """Before the last word, `s` and `min` mostly mean something else."""
+    words = [word.lower() for word in _WORDS.findall(text.replace("kB", "KB"))]
+    words = [word for word in words[:-1] if len(word) > 1 and word not in ("min", "us")] + words[-1:]
+    return next(filter(None, map(_UNITS.get(kind, {}).get, reversed(words))), None)
 
 
 def _plain_claim(word: str) -> Claim | None:

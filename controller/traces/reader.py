@@ -10,7 +10,7 @@ from controller.traces.arrow import Texts, from_numpy, joined, scalar, to_numpy,
 from controller.traces.cells import Complaint, by_value, is_among, moments, numbers, trimmed
 from controller.traces.columns import choose_columns
 from controller.traces.formats.base import SAMPLE_ROWS, Format, Rows
-from controller.traces.http import READS, status_of
+from controller.traces.http import READS, SITE, status_of
 from controller.traces.names import BYTES
 from controller.traces.numbers import AmbiguousError, decimal_mark
 from controller.traces.quoting import quoted
@@ -57,7 +57,7 @@ class Reader:
             "columns": {
                 name: " + ".join(names[n] for n in parts)
                 for name, parts in self.parts.items()
-                if name != "vhost" or any(form.samples[parts[0]])
+                if name not in ("vhost", "host") or any(form.samples[parts[0]])
             },
             "first_row": {
                 name: " ".join(cell for n in parts for cell in form.samples[n][:1])[:200]
@@ -161,6 +161,9 @@ class Reader:
             item = pc.if_else(is_whole, item, joined([item, query], "?"))
         for index in self.parts.get("vhost", ()):
             item = joined([rows.cells[index], item])
+            names = [name for name in rows.cells[index].unique()[:3].to_pylist() if name][:2]
+            if names[1:] and not all(map(SITE.fullmatch, names)):
+                self.sites = self.sites or tuple(names)
         for index in self.parts.get("host", ()):
             # The first host goes unnamed, so a file with only one is read as if it had no such column.
             host = pc.utf8_lower(trimmed(rows.cells[index]))

@@ -11,21 +11,36 @@ from controller.traces.quoting import quoted
 from protocol.arrays import Bools, Floats
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 / 3600, "d": 1 / 86400}
+PER_SECOND["filetime"] = 1e7
 YEAR = 365.25 * 86400
 MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)")
 _NAMED_MONTH = re.compile(r"(?P<day>\d\d?)[-/ ](?P<month>[A-Za-z]{3})[a-z]*[-/ ](?P<year>\d{4})")
 _MONTH_FIRST = re.compile(r"(?P<month>[A-Za-z]{3})[a-z]* (?P<day>\d\d?),? (?P<year>\d{4})")
 _DOTTED = re.compile(r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})")
-_CLOCK = re.compile(r"(?:[Tt:, ] *(\d\d?)(:[\d:.,]+) *([-+][\d:]+|Z|z|UTC|GMT)?)?")
+_WEEKDAY = re.compile(r"^(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? ")
+_YEAR_LAST = re.compile(
+    r"^([A-Za-z]{3}) +(\d\d?) (\d\d:[\d:.]+(?: UTC| GMT| [-+]\d{4})?) (\d{4})$"
+)  # C's ctime
+# Go writes a zone's name after its offset.
+_CLOCK = re.compile(
+    r"(?:[Tt:, ][ @]*(?P<hour>\d\d?)(?P<rest>:[\d:.,]+)\s*(?P<half>[AaPp][Mm])? *"
+    r"(?:(?P<offset>[-+][\d:]+)(?: [A-Z]{3,5})?|(?P<utc>Z|z|UTC|GMT))?)?"
+)
 _EITHER_ORDER = re.compile(r"\d\d?([-/])\d\d?\1(\d{4}|\d\d)\b")
 _EPOCH = re.compile(r"[12]\d{9}(?:\d{3}){0,3}(?:\.\d+)?|1\.\d+e\+1[258]")
-_NOT_A_TIME = "is neither a number nor an ISO 8601 date; for another form, set trace.time_format"
+FILE_TIME_AT_EPOCH = 11_644_473_600  # seconds; Windows counts steps of 100 ns from the year 1601
+NOT_A_TIME = "is neither a number nor an ISO 8601 date; for another form, set trace.time_format"
 
 
 def looks_like_date(cell: str) -> bool:
     forms = (_YEAR_FIRST, _NAMED_MONTH, _MONTH_FIRST, _DOTTED, _EITHER_ORDER)
-    return any(form.match(cell.strip("[ ")) for form in forms) or bool(re.match(r"\d{8}T\d", cell))
+    text = _date_first(cell)
+    return any(form.match(text) for form in forms) or bool(re.match(r"\d{8}T\d", cell))
+
+
+def _date_first(cell: str) -> str:
+    return _YEAR_LAST.sub(r"\1 \2 \4 \3", _WEEKDAY.sub("", cell.strip("[] ")))
 
 
 def is_moment(cell: str) -> bool:
@@ -66,14 +81,17 @@ def _moment(text: str) -> datetime:
     if not text[:9].replace(".", "").isdigit():
         with contextlib.suppress(ValueError):
             return datetime.fromisoformat(text)
-    text = text.strip("[]")
+    text = _date_first(text)
     for form in (_NAMED_MONTH, _YEAR_FIRST, _DOTTED, _MONTH_FIRST):
         if (date := form.match(text)) and (clock := _CLOCK.fullmatch(text, date.end())):
             with contextlib.suppress(ValueError):
                 month = date["month"].lower()
                 number = int(month) if month.isdigit() else MONTHS.index(month) + 1
-                zone = "Z" if clock[3] and clock[3].isalpha() else clock[3] or ""
-                time = f"T{clock[1]:0>2}{clock[2]}{zone}" if clock[1] else ""
+                hour = int(clock["hour"] or 0)
+                if clock["half"] and hour <= 12:
+                    hour = hour % 12 + 12 * (clock["half"].lower() == "pm")
+                zone = "Z" if clock["utc"] else clock["offset"] or ""
+                time = f"T{hour:02}{clock['rest']}{zone}" if clock["hour"] else ""
                 return datetime.fromisoformat(f"{date['year']}-{number:02}-{date['day']:0>2}{time}")
             raise ValueError("is not on the calendar or the clock")
     if either := _EITHER_ORDER.match(text):
@@ -83,7 +101,7 @@ def _moment(text: str) -> datetime:
             f"{quoted(text)} may have its day or its month first: say which, as in"
             f" --set 'trace.time_format={example}'"
         )
-    raise ValueError(_NOT_A_TIME)
+    raise ValueError(NOT_A_TIME)
 
 
 def epoch_unit(times: Floats) -> str:
@@ -104,6 +122,8 @@ def epoch_unit(times: Floats) -> str:
             f"times such as {middle:g} may be a spreadsheet's count of days: export them as ISO 8601 dates,"
             " or set trace.time_unit=s"
         )
+    if 1.22e17 < middle < 1.42e17:  # the years 1987 to 2050, or as nanoseconds a few months of 1974
+        return "filetime"
     for unit in ("s", "ms", "us", "ns"):
         if middle / PER_SECOND[unit] < 5e9 and (unit == "s" or middle / PER_SECOND[unit] > 1e8):
             return unit

@@ -6,19 +6,22 @@ import re
 from collections.abc import Callable, Iterable
 
 from controller.traces.formats.logs import QUOTED
-from controller.traces.http import ADDRESS, METHOD, REQUEST_LINE
+from controller.traces.http import ADDRESS, MACHINE, METHOD, REQUEST_LINE, SITE, STATUS
 from controller.traces.layout import SPACES
 from controller.traces.names import claim_of
 from controller.traces.times import is_moment
 
 _DATE = r"(?:\d{4}[-/]\d\d[-/]\d\d |\d\d/[A-Za-z]{3}/\d{4}:)\d\d:[\d:.,]*\d(?: [-+]\d{4})?"
-_STATUS = re.compile(r"000|10[0-3]|20[0-8]|30[0-8]|4[0-5]\d|49\d|5[0-3]\d")
-_SITE = re.compile(r"(?:[A-Za-z0-9_-]+\.)+[A-Za-z]{2,}(?::\d+)?|localhost(?::\d+)?")
 # The first field of a line may also be a site's short name, or an address with the server's port.
 _NO_NAME = r"[A-Z_]+|[\w@-]{20,}|[0-9a-f-]{16,}|[\d.]+[a-z]*|https?|(?:TLS|SSL)v.*"
 _CACHE_STATUS = r"(?i:hit|miss|pass|bypass|expired|stale|updating|revalidated|pipe|synth)"
-_VIRTUAL_HOST = re.compile(rf"{_SITE.pattern}|(?!(?:{_NO_NAME}|{_CACHE_STATUS})$)[\w.-]+(?::\d+)?")
+_VIRTUAL_HOST = re.compile(
+    rf"{SITE.pattern}|(?!(?:{_NO_NAME}|{_CACHE_STATUS}|{MACHINE.pattern})$)[\w.-]+(?::\d+)?"
+)
 _SYSLOG_TAG = re.compile(r"[\w./-]+(?:\[\d+])?:")
+_SYSLOG_VERSION = re.compile(r"<\d+>1")  # RFC 5424, where the time and the machine follow
+_CAPTION = r"(?:(?:Length|Client) )?"  # within brackets, as Nginx Proxy Manager writes them
+_QUERY = re.compile(r'"?\??[^\s="]+=')
 _TARGET = re.compile(r"/|https?://")
 _MOST_FIELDS, _MOST_CHARACTERS = 60, 4000
 _Field = re.Match[str]
@@ -39,14 +42,19 @@ class _Syntax:
         label = r"[A-Za-z_][\w.-]*=" + (r"|[a-z_]+:" if separator == "\t" else "")  # the latter is LTSV's
         self.skipped = rf'(?:(?:{label})?"{QUOTED}"|\[[^\]]*\]|{self.word})'
         self.field = re.compile(
-            rf'(?P<label>(?:{label})(?!/{{2}}|:))?(?:"(?P<quoted>{QUOTED})"|\[(?P<bracketed>[^\]]*)\]'
-            rf"|(?P<word>{self.word}))(?:{self.between}|$)"
+            rf'(?P<label>(?:{label})(?!/{{2}}|:))?(?:"(?P<quoted>{QUOTED})"|'
+            rf"\[{_CAPTION}(?P<bracketed>[^\]]*)\]|(?P<word>{self.word}))(?:{self.between}|$)"
         )
 
     def capture(self, field: _Field, name: str) -> str:
         label = re.escape(field["label"] or "").replace(r"\-", "-")
+        claim = claim_of(field["label"] or "")
+        if name == "query" and not (claim and claim.meaning == name):  # the label is its first parameter
+            return (
+                rf'"?(?P<query>{QUOTED})"' if field["quoted"] is not None else rf"(?P<query>{self.letter}*)"
+            )
         if field["bracketed"] is not None:
-            return rf"{label}\[(?P<{name}>[^\]]*)\]"
+            return rf"{label}\[{_CAPTION}(?P<{name}>[^\]]*)\]"
         is_quoted = field["quoted"] is not None
         inside = {"status": r"\d{3}|-", "size": r"\d+|-"}.get(name, QUOTED if is_quoted else self.word)
         rest = ""
@@ -134,6 +142,7 @@ class _Fields:
             self.take("item", self.fitting(others, _TARGET.match))
             if "item" not in found:
                 return None
+            self._take_query(found["item"] + 1)
         else:
             found["request"] = request
         for index, column in enumerate(self.columns):
@@ -142,16 +151,51 @@ class _Fields:
                 is_client = claim.meaning == "host" and self.fitting([index], _is_address)  # as LTSV's is
                 self.take(claim.meaning, [] if is_client else self.fitting([index], bool))
         bare = [n for n in others if not self.columns[n][0]["label"]]
-        self.take("status", self.fitting(bare, _STATUS.fullmatch))
+        self.take("status", self.fitting(bare, STATUS.fullmatch))
+        self._take_size(request, bare)
+        self._take_client_and_site(time, request, bare)
+        return found
+
+    def _take_query(self, place: int) -> None:
+        """Where the path stands alone, its query may follow. A labelled field looks much like one."""
+        texts = [field[0].strip() for field in self.columns[place]] if place < self.width else []
+        filled = [text for text in texts if text.strip('"\t|;,') not in ("", "-")]
+        if filled and all(map(_QUERY.match, filled)) and (filled != texts or filled[0][0] in '"?'):
+            self.found["query"] = place
+
+    def _take_size(self, request: int, bare: list[int]) -> None:
+        found = self.found
+        status = self.cells[found["status"]] if "status" in found else []
+        bare = [n for n in bare if self.cells[n] != status]  # a proxy logs its upstream's status too
         later = [n for n in bare if n > max(found.get("status", 0), request)] or [
             n for n in bare if n > found.get("status", request)
         ]
         # A reply without a body has a dash for its size, where a blank header has one in quotes.
         usual = [n for n in later[:1] if self.columns[n][0]["quoted"] != "-"]
-        self.take("size", self.fitting(usual, lambda cell: cell == "-" or cell.isdigit(), blank=""))
-        self.take("size", self.fitting(later, str.isdigit))
-        self._take_client_and_site(time, request, bare)
-        return found
+        places = self.fitting(usual, lambda cell: cell == "-" or cell.isdigit(), blank="")
+        is_common = places == [request + 2] and all(
+            column[0]["quoted"] is not None for column in self.columns[request + 3 : request + 4]
+        )
+        places += self.fitting(later, str.isdigit)
+        # Elsewhere than in the common format, the first number may as well be a duration.
+        if not is_common and not (places and self._is_like_size(places[0]) is not False):
+            numbers = self.fitting([*later, *bare], str.isdigit)
+            places = [n for n in numbers if self._is_like_size(n)] + places
+        self.take("size", places)
+
+    def _is_like_size(self, place: int) -> bool | None:
+        """Whether a field goes with the URL: alike for one, different among several. None if none recurs."""
+        urls = self.cells[self.found.get("item", self.found.get("request", 0))]
+        statuses = self.cells[self.found["status"]] if "status" in self.found else ["200"] * len(urls)
+        last: dict[str, str] = {}
+        alike = []
+        for url, status, cell in zip(urls, statuses, self.cells[place], strict=False):
+            if status == "200":
+                alike += [last[url] == cell] if url in last else []
+                last[url] = cell
+        if not alike:
+            return None
+        return 3 * sum(alike) >= 2 * len(alike) and 2 * len(set(last.values())) > len(last)
 
     def _take_client_and_site(self, time: int, request: int, bare: list[int]) -> None:
         client = time - 3  # in the common format, two names stand between it and the time
@@ -165,7 +209,8 @@ class _Fields:
         if "vhost" not in self.found:
             # Before the time stands a user's name, and before syslog's tag the machine's.
             names = [time - 1] * (client >= 0) + [n - 1 for n in self.fitting(bare, _SYSLOG_TAG.fullmatch)]
-            self.take("host", self.fitting(sorted(set(bare).difference(names)), _SITE.fullmatch))
+            names += [2] * bool(self.fitting([0], _SYSLOG_VERSION.fullmatch))
+            self.take("host", self.fitting(sorted(set(bare).difference(names)), SITE.fullmatch))
 
 
 def _is_address(cell: str) -> bool:

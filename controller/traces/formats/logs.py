@@ -10,6 +10,8 @@ import pyarrow.compute as pc
 
 from controller.traces.arrow import Texts, as_texts, blanks, from_numpy, lines_of, to_numpy
 from controller.traces.formats.base import SAMPLE_ROWS, Format, Rows, batches, merged
+from controller.traces.http import SITE
+from controller.traces.names import claim_of
 from controller.traces.text import TextFile
 
 # A group is named for what it holds. Both Python and pyarrow's RE2 must be able to read a pattern.
@@ -27,7 +29,9 @@ KNOWN = {
     r" (?P<bytes_sent>\d+|-) (?P<size>\d+|-)\s",
     # HAProxy cuts a long line short, with the request's closing quote.
     "HAProxy log": rf"(?:^|\s){_ADDRESS} \[(?P<time>[^\]]+)\] \S+ \S+ (?:[-+]?\d+/){{4}}[-+]?\d+"
-    r' (?P<status>-?\d+) \+?(?P<size>\d+) [^"{]*(?:\{[^}]*\} )*"(?P<request>[^"\n]*)',
+    r' (?P<status>-?\d+) \+?(?P<size>\d+) [^"{]*'
+    rf"(?:\{{(?P<host>{SITE.pattern})(?:\|[^}}]*)?\}} )?"  # the first captured header
+    r'(?:\{[^}]*\} )*"(?P<request>[^"\n]*)',
     # After the status: flags, perhaps details, the bytes received and sent, and two durations.
     "Envoy log": rf'^\s*\[(?P<time>[^\]]+)\] "(?P<request>{QUOTED})" (?P<status>\d+) \S+ '
     r'(?:\S+ \S+ "[^"]*" )?'
@@ -99,6 +103,8 @@ def log(
         rows,
         columns,
         has_request_line="request" in names,
+        is_header=lambda line: not is_web and all(map(claim_of, line.split(",")[:2])),
+        is_host_guessed=bool(learn) or name == "HAProxy log",
         captions=captions if is_web else {},
         time_unit=None if is_web else "s",
     )

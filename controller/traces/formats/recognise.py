@@ -49,5 +49,4 @@ def _access_log(file: TextFile, lines: list[str], separator: str, strict: bool) 
     pattern = access_pattern(lines, separator, strict)
     if pattern is None or not fits(pattern, lines):
         return None
-    form = log(file, "Apache or nginx log", pattern, lambda others: access_pattern(others, separator, strict))
-    return replace(form, is_host_guessed=True)
+    return log(file, "Apache or nginx log", pattern, lambda others: access_pattern(others, separator, strict))

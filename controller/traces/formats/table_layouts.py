@@ -159,7 +159,8 @@ def last_resort(file: TextFile) -> Layout:
         line, cells = next((line, cells) for line, cells in rows.items() if len(cells) == width)
         if width == 1:
             return _list_of_ids(file)
-        if not any(map(claim_of, cells)) and any(_NUMBER.fullmatch(c) or looks_like_date(c) for c in cells):
+        values = [bool(_NUMBER.fullmatch(cell)) or looks_like_date(cell) for cell in cells]
+        if values[0] or (any(values) and not any(map(claim_of, cells))):
             raise file.error(line, f"there is no header to say what {listed(cells)} are: {_REMEDY}")
         return Layout(separator, width, {}, line + 1, tuple(cells))
     raise _unknown(file)

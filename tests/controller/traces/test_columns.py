@@ -15,6 +15,7 @@ def letters(trace):
         ("sizeInMB", 1.5e6),
         ("file size [GB]", 1.5e9),
         ("kilobytes", 1500),
+        ("File size (in kilobytes)", 1500),
     ],
 )
 def test_a_heading_gives_the_unit_of_size(write, heading, size):
@@ -23,7 +24,14 @@ def test_a_heading_gives_the_unit_of_size(write, heading, size):
 
 @pytest.mark.parametrize(
     ("heading", "seconds"),
-    [("Elapsed time (ms)", 0.12), ("t [s]", 120), ("time_min", 7200), ("Time (µs)", 0), ("hours", 432_000)],
+    [
+        ("Elapsed time (ms)", 0.12),
+        ("t [s]", 120),
+        ("time_min", 7200),
+        ("Time (µs)", 0),
+        ("hours", 432_000),
+        ("Time (ms since start)", 0.12),
+    ],
 )
 def test_a_heading_gives_the_unit_of_time(write, heading, seconds):
     assert outline(trace_of(write(f"{heading},item\n0,a\n120,a\n")))[1][0] == seconds
@@ -48,6 +56,15 @@ def test_a_duration_is_not_taken_for_the_time(write, time, duration):
         ("time,item,host\n1,7,edge1\n2,7,edge2\n", "aa", ""),
         ("time,path,host\n1,/,a.example\n2,/,b.example\n3,/,A.example\n", "aba", "are taken as sites"),
         ("time,url,host\n1,/,192.0.2.1\n2,/,dial.example\n", "aa", "seems to be the client"),
+        ("time,ip,url,host\n1,u,/,web-1\n2,u,/,web-2\n", "aa", "seems to be the server"),
+        ("time,ip,url,host\n1,u,/,shop\n2,u,/,blog\n", "ab", "are taken as sites"),
+        ("time,user,url,host\n1,-,/,192.0.2.1\n2,-,/,192.0.2.2\n", "aa", "seems to be the client"),
+        ("time,ip,url,hostname\n1,u,/,a.example\n2,u,/,b.example\n", "ab", "are taken as sites"),
+        ("time,ip,url,hostname\n1,u,/,tom\n2,u,/,jerry\n", "aa", "seems to be the server"),
+        ("time,item,result\n1,a,200\n2,b,404\n", "a", "left out 1 request"),
+        ("time,item,price\n1,a,200\n2,b,404\n3,c,200\n4,d,250\n", "abcd", ""),
+        ("time,item,io\n1,a,R\n2,b,W\n", "a", "left out 1 request"),
+        ("time,item,length\n1,a,3\n", "a", "if 'length' is the size"),
         ("time,url,vhost\n1,http://a/,x\n2,http://a/,y\n", "aa", ""),
         ("time,url,query\n1,/a?b,b\n2,/a,b\n3,/a,-\n4,/a,\n", "aabb", ""),
         ("time,item,status\n1,a,2.0E+02\n2,b,404 Not Found\n", "a", "as at line 3"),
@@ -59,6 +76,33 @@ def test_other_columns_count_by_what_they_hold(write, text, items, warning):
     trace = trace_of(write(text))
     assert letters(trace) == items
     assert warning in trace.warnings[0] if warning else not trace.warnings
+
+
+def test_a_named_column_has_its_unit_anywhere(write):
+    path = write("ms_since_start,item,kb_sent\n0,a,2\n500,a,2\n")
+    assert outline(trace_of(path, time="ms_since_start", size="kb_sent"))[1] == (0.5, "a", 2000)
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        "Wed, 01 May 2024 22:00:07 GMT",
+        "Wed May  1 22:00:07 2024",
+        "2024-05-02 00:00:07 +0200 CEST",
+        "May 1, 2024 @ 22:00:07.000",
+        "2024-05-01 10:00:07 PM",
+        "2024-05-02 12:00:07 AM +02:00",
+        "133590744070000000",  # Windows' file time
+    ],
+)
+def test_times_as_other_programs_write_them(write, time):
+    assert trace_of(write(f"time\titem\n{time}\ta\n")).times.tolist() == [1_714_600_807]
+
+
+def test_a_time_of_day_needs_a_date(write):
+    path = write("time,item\n10:00:00,a\n10:00:05,a\n")
+    assert "line 2: the time '10:00:00' has no date" in refusal(path)
+    assert outline(trace_of(path, time_format="%H:%M:%S"))[1][0] == 5
 
 
 def test_one_host_and_no_query_leave_the_items_their_numbers(write):

@@ -35,6 +35,21 @@ LOGS = {
     "syslog first": f"May  1 10:00:00 web{{n}}.example.org nginx: {{ip}} - - {CLF} {LINE} {{status}} {{size}}",
     "fields around the time": f"{{ip}} - - {CLF} [0.{{n}}] [tls 443] {LINE} {{status}} 0.{{n}} {{size}}",
     "status first": f"{{ip}} - {CLF} {{status}} {LINE} {{size}}",
+    "duration before the size": f"{{ip}} - - {CLF} {LINE} {{status}} {{n}} {{size}}",
+    "size before the status": f'{{ip}} - - {CLF} {LINE} {{size}} {{status}} "-" "agent" {{n}}',
+    "upstream's status": f"{{ip}} - - {CLF} {LINE} {{status}} {{status}} {{size}}",
+    "machine first": f"web-{{n}} {{ip}} - - {CLF} {LINE} {{status}} {{size}}",
+    "RFC 5424": f"<190>1 {ISO} w{{n}}.example.org nginx 7 - - {{ip}} - - {CLF} {LINE} {{status}} {{size}}",
+    "query apart": f'{{ip}} - - {CLF} {{method}} "/get" "id={{item}}" {{status}} {{size}}',
+    "query apart, bare": f"{{ip}} - - {CLF} {{method}} /get ?id={{item}} {{status}} {{size}}",
+    "HTTP's date": f"{{ip}} - - [{{t:%a, %d %b %Y %H:%M:%S}} GMT] {LINE} {{status}} {{size}}",
+    "Nginx Proxy Manager": f'{CLF} - 200 {{status}} - {{method}} https x.example "/{{item}}" [Client {{ip}}]'
+    " [Length {size}] [Gzip -] [Sent-to 10.0.0.2]",
+    "CloudFront in real time": "{epoch}.123\t{ip}\t0.001\t{status}\t{size}\t{method}\thttps\t/{item}\t9{n}",
+    "HAProxy with a captured host": "{ip}:{n} [{t:%d/%b/%Y:%H:%M:%S}.655] in static/s1 1/0/30/69/109 {status}"
+    ' {size} - - ---- 1/1/1/1/0 0/0 {{{item}.example|agent}} "{method} / HTTP/1.1"',
+    "table with names of its own": "time,client,url,how,target_rc,elb_rc,Bytes Transferred\n"
+    "{epoch},{ip},/{item},{method},200,{status},{size}",
     "quoted numbers": f'"{{chain}}" {CLF} {LINE} "{{status}}" "{{size}}"',
     "ISO time, with tabs": f"{ISO}\t{{ip}}:{{n}}\t{LINE}\t{{status}}\t{{size}}",
     "no quotes": "{t:%Y-%m-%d %H:%M:%S} {ip} {method} /{item} {status} {size} 0.{n}",
@@ -76,6 +91,10 @@ RECORDS = {
     | {"EdgeResponseStatus": "#{status}", "EdgeStartTimestamp": "#{epoch}000000000"},
     "Fastly": {"timestamp": ISO[:-1] + "+0000", "client_ip": "{ip}", "host": "x.example", "url": "/{item}"}
     | {"request_method": "{method}", "response_status": "#{status}", "response_body_size": "#{size}"},
+    "Kong": {"started_at": "#{epoch}000", "client_ip": "{ip}", "route": {"created_at": "#1614232642"}, "service": {"host": "u{n}"}}
+    | {"request": {"uri": "/{item}", "method": "{method}", "size": "#{n}"}, "response": {"status": "#{status}", "size": "#{size}"}},
+    "pino": {"time": "#{epoch}000", "req": {"method": "{method}", "url": "/{item}", "remoteAddress": "{ip}"}}
+    | {"res": {"statusCode": "#{status}", "headers": {"content-length": "{size}"}}},
     "Varnish": {"start": "#{epoch}", "ip": "{ip}", "request": "{method}", "url": "/{item}", "status": "#{status}", "bytes": "#{size}"},
     "Google Cloud": {"timestamp": ISO, "resource": {"type": "http_load_balancer"}, "httpRequest": {
         "requestMethod": "{method}", "requestUrl": "https://x.example/{item}", "requestSize": "{n}",
@@ -185,6 +204,21 @@ def test_the_first_row_is_shown_as_it_was_read(write):
     assert (reading["first_row"]["user"], reading["first_row"]["size"]) == ("192.0.2.0", "1000")
 
 
+def test_a_log_says_which_fields_it_lacks(write):
+    trace = trace_of(write(written(f"{{ip}} - - {CLF} {LINE} ({{status}})")))
+    assert "as the status, so failed" in trace.warnings[0] and "has size 1" in trace.warnings[1]
+
+
+def test_the_common_formats_size_is_trusted_though_it_varies(write):
+    form = f'{{ip}} - - {CLF} {LINE} {{status}} {{n}} "-" "agent" {{size}}'
+    assert sorted(trace_of(write(written(form))).sizes) == [203, 204, 205]
+
+
+def test_short_names_in_front_are_sites_with_a_warning(write):
+    trace = trace_of(write(written(f'{{item}} {{ip}} - - {CLF} "{{method}} / HTTP/1.1" {{status}} {{size}}')))
+    assert outline(trace) == WANTED and "'a', 'b' are taken as sites" in trace.warnings[0]
+
+
 def test_the_edge_location_is_the_node(write):
     assert trace_of(write(written(LOGS["CloudFront"]))).site_labels == ("AMS1",)
 
@@ -198,6 +232,8 @@ def test_twitters_trace(write):
         and "left out 2" in trace_of(path).warnings[1]
     )
     assert sorted(trace_of(path, size="key_size+size").sizes) == [1010, 2010, 3010]
+    header = "timestamp,anonymized key,key size,value size,client id,operation,TTL\n"
+    assert outline(trace_of(write(header + "".join(rows)))) == WANTED
 
 
 def test_cachelibs_traces_repeat_a_row(write):
