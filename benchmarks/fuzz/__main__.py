@@ -21,6 +21,8 @@ with atheris.instrument_imports(include=["protocol", "controller", "edgenode"]):
 
 from benchmarks.fuzz.mutations import with_an_odd_value
 
+_SECONDS_BETWEEN_REPORTS = 20
+
 
 def mutate(data: bytes, longest: int, seed: int) -> bytes:
     rng = random.Random(seed)
@@ -31,7 +33,7 @@ def mutate(data: bytes, longest: int, seed: int) -> bytes:
 def main() -> None:
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("target", choices=TARGETS)
-    options.add_argument("--seconds", type=int, default=600)
+    options.add_argument("--seconds", type=int, default=600, help="of CPU time")
     options.add_argument("--out", type=Path, default=Path("results/fuzz"), help="for the corpus and crashes")
     options.add_argument("--samples", type=Path, nargs="*", default=[], help="more files to start from")
     arguments = options.parse_args()
@@ -47,9 +49,19 @@ def main() -> None:
     warnings.simplefilter("error", RuntimeWarning)  # an overflow gives a wrong number
     crashes: set[str] = set()
     runs, accepted = [0] * len(parsers), [0] * len(parsers)
-    deadline = time.monotonic() + arguments.seconds
+    began, reported = time.process_time(), 0.0
+
+    def report(seconds: float) -> None:
+        for name, tried, good in zip(names, runs, accepted, strict=True):
+            print(f"{arguments.target}, {name}: {tried:,} inputs, {good:,} accepted")
+        print(
+            f"{arguments.target}: {seconds:.0f} s of CPU time, {len(crashes)} crashes",
+            *sorted(crashes),
+            flush=True,
+        )
 
     def run(data: bytes) -> None:
+        nonlocal reported
         index = int.from_bytes(data[:1]) % len(parsers)
         runs[index] += 1
         try:
@@ -60,18 +72,14 @@ def main() -> None:
                 crashes.add(name)
                 (out / f"crash-{name}").write_bytes(data)
                 traceback.print_exc()
-        if time.monotonic() > deadline:
-            for name, tried, good in zip(names, runs, accepted, strict=True):
-                print(f"{arguments.target}, {name}: {tried:,} inputs, {good:,} accepted")
-            print(
-                f"{arguments.target}: {time.process_time():.0f} s of CPU time, {len(crashes)} crashes",
-                *sorted(crashes),
-                flush=True,
-            )
+        seconds = time.process_time() - began
+        if seconds >= min(reported + _SECONDS_BETWEEN_REPORTS, arguments.seconds):
+            report(reported := seconds)
+        if seconds >= arguments.seconds:
             folder.cleanup()
             os._exit(bool(crashes))  # libFuzzer takes any exception for a crash, and never returns
 
-    limits = ["-max_len=8192", "-len_control=0", "-timeout=60", "-rss_limit_mb=2048"]
+    limits = ["-max_len=16384", "-len_control=0", "-timeout=300", "-rss_limit_mb=2048"]
     atheris.Setup([sys.argv[0], str(corpus), f"-artifact_prefix={out}/", *limits], run, custom_mutator=mutate)
     atheris.Fuzz()
 

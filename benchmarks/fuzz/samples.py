@@ -1,10 +1,13 @@
 """Small valid inputs for the fuzzer to start from."""
 
 import gzip
+import struct
 
 import numpy as np
+import pyarrow as pa
 
 from protocol import control, messages
+from tests.controller.traces import test_formats as formats
 
 _ONE = np.ones(1)
 _REQUESTS = messages.Requests(
@@ -63,4 +66,17 @@ TRACES = [
     b"#Fields: date time c-ip cs-method cs-uri-stem sc-status sc-bytes\n"
     b"2024-01-01 00:00:01 ::1 GET /a 200 5\n",
     b'{"ts":"2024-01-01T00:00:01+02:00","request":{"uri":"/a","method":"GET"},"status":200,"size":5}\n' * 2,
+    b"0,key,3,10,1,get,0\n1,k,y,3,20,2,gets,0\n",
+    *(formats.written(form).encode() for form in formats.LOGS.values()),
+    *(formats.json_lines(formats.records(name)).encode() for name in formats.RECORDS),
+]
+BINARY_TRACES = [
+    b"".join(struct.pack("<IQIq", time, time % 2, 10, -1) for time in range(4)),
+    formats.parquet(pa.table({"time": [1.5, 2.5], "item": ["a", "b"], "size": [1, 2]})),
+    formats.parquet(pa.table({"time": pa.array([1, 2], pa.timestamp("s")), "request": [{"url": "/a"}] * 2})),
+]
+HEADERS = [
+    b'Range: bytes=1-5\nIf-Range: "a"\nIf-Match: "a", W/"b"\nIf-None-Match: *',
+    b"Range: bytes=-5\nIf-Modified-Since: Sun, 06 Nov 1994 08:49:37 GMT",
+    b"If-Unmodified-Since: Sun, 06 Nov 1994 08:49:37 GMT",
 ]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, get_origin, get_type_hints
 
 import msgpack
 import numpy as np
+from aiohttp.test_utils import make_mocked_request
 
 from benchmarks.fuzz import samples
 from controller.results import load_result
@@ -21,8 +22,10 @@ from controller.telemetry.broker import parse_broker
 from controller.topologies._map_files import read_map
 from controller.traces.load import load_trace
 from controller.traces.settings import TraceSettings
+from edgenode.experiments.commands.report import load_experiment
 from edgenode.experiments.design.grid import parse_axes
 from edgenode.node.checkpoint import CheckpointError, unpack_checkpoint
+from edgenode.node.live import front, signatures
 from edgenode.policies.decor.log import read_log
 from edgenode.policies.decor.model import read_model
 from protocol import codec
@@ -30,6 +33,7 @@ from protocol.addresses import parse_destination
 from protocol.checks import check_fits
 from protocol.errors import InputError, ProtocolError
 from protocol.keys import read_key
+from protocol.live import Ask
 
 _STORED = Path(__file__).parents[2] / "tests/fixtures/format-1"
 
@@ -107,6 +111,31 @@ def _results(name: str) -> Parser:
     return Parser(read, [whole, whole.replace(b'"finished"', b'"running", "warnings": [], ' + process)])
 
 
+def _experiment(name: str) -> Parser:
+    def read(data: bytes, folder: Path) -> None:
+        for each in ("experiment.json", "figures.json"):
+            _file(folder / "experiment" / each, data if each == name else _stored(f"sweep/{each}"))
+        load_experiment(folder / "experiment")
+
+    return Parser(read, [_stored(f"{kind}/{name}") for kind in ("sweep", "comparison", "reproduction")])
+
+
+def _signed_request(text: str) -> None:
+    """With a good proof, which the fuzzer could never find."""
+    verifier = signatures.Verifier(b"key", 1)
+    verifier.read(text)
+    for line in filter(str.isascii, text.split("\n")):
+        verifier.read(f"{line}.{signatures._proof(b'key', 1, line)}")
+
+
+def _client_headers(text: str) -> None:
+    lines = (line.partition(": ") for line in text.split("\n"))
+    request = _REQUEST.clone(headers=[(name, value) for name, _, value in lines if name.isascii()])
+    front._precondition(request, "a", 10**9)
+    start, stop = front._range(request, 100, {"ETag": '"a"', "Last-Modified": ""}) or (0, 100)
+    assert start >= 0 and stop <= 100
+
+
 def _checkpoint(data: bytes, _: Path) -> None:
     unpack_checkpoint(data, samples.SETUP)
 
@@ -131,13 +160,13 @@ def _archive_header(name: str, read: Callable[[Path], object]) -> Parser:
     return Parser(with_header, [json.dumps(json.loads(header)).encode()], ValueError)
 
 
-def _trace(**settings: Any) -> Parser:
-    return Parser(
-        _of_file(lambda path: load_trace(TraceSettings(source=str(path), **settings))), samples.TRACES
-    )
+def _trace(traces: list[bytes], **settings: Any) -> Parser:
+    return Parser(_of_file(lambda path: load_trace(TraceSettings(source=str(path), **settings))), traces)
 
 
 _SCENARIOS = [_stored("scenario.toml"), *(path.read_bytes() for path in sorted(BUILT_IN.glob("*.toml")))]
+_REQUEST = make_mocked_request("GET", "/")
+_ASK = codec.encode(Ask(1, 10, 2, 0, 0.0, 3, 4, 1.0, None, None)).hex()
 _NAMES = Names(3, {1: "north"}, {"north": 1})
 _BODY = msgpack.packb({"run": "run", "node": 1, "periods": 3, "state": {"held": b"\0"}})
 
@@ -153,7 +182,15 @@ TARGETS = {
         ),
         "--vary": Parser(_of_text(lambda text: parse_axes([text])), samples.AXES),
     },
-    "traces": {"strict": _trace(), "skipping bad rows": _trace(skip_bad_rows=True)},
+    "traces": {
+        "strict": _trace(samples.TRACES),
+        "skipping bad rows": _trace(samples.TRACES, skip_bad_rows=True),
+        "binary": _trace(samples.BINARY_TRACES),
+    },
+    "http": {
+        "signed request": Parser(_of_text(_signed_request), [f"a.0.{_ASK}\na.7.{_ASK}".encode()]),
+        "client's headers": Parser(_of_text(_client_headers), samples.HEADERS),
+    },
     "maps": {"map": Parser(_of_file(lambda path: read_map(str(path))), samples.MAPS)},
     "series": {"series": Parser(_of_file(lambda path: read_series(str(path), _NAMES)), samples.SERIES)},
     "stored": {
@@ -162,6 +199,8 @@ TARGETS = {
         "key": Parser(_of_file(read_key), [_stored("cluster-key.txt")]),
         "summary.json": _results("summary.json"),
         "periods.csv": _results("periods.csv"),
+        "experiment.json": _experiment("experiment.json"),
+        "figures.json": _experiment("figures.json"),
         "model": _archive_header("decor-model.npz", read_model),
         "transition log": _archive_header("delayed-hits-log.npz", read_log),
         "address": Parser(
