@@ -97,6 +97,7 @@ services:
       - sh
       - -fc
       - >-
+        case "$$LIVE" in 0|false|no) LIVE=;; esac;
         exec edgenode controller $${SCENARIO:+"$$SCENARIO"} --nodes 5 --bind tcp://0.0.0.0:5570
         $${TRACE:+--trace "$$TRACE"} $${POLICY:+--policy "$$POLICY"} $${LIVE:+--live}
         $${RESUME:+--resume "$$EDGENODE_RESULTS/$$(basename "$$RESUME")"} $$OPTIONS

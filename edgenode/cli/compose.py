@@ -108,6 +108,7 @@ services:
       - sh
       - -fc
       - >-
+        case "$$LIVE" in 0|false|no) LIVE=;; esac;
         exec edgenode controller $${SCENARIO:+"$$SCENARIO"} --nodes @NODES@ --bind tcp://0.0.0.0:5570
         $${TRACE:+--trace "$$TRACE"} $${POLICY:+--policy "$$POLICY"} $${LIVE:+--live}
         $${RESUME:+--resume "$$EDGENODE_RESULTS/$$(basename "$$RESUME")"} $$OPTIONS

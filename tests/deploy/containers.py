@@ -1,6 +1,6 @@
 """Runs the services of docker-compose.yml without Docker.
 
-Each gets a network namespace on one bridge, and a root of its own that holds the system's programs, the
+Each gets a host name, a network namespace on one bridge, and a root that holds the system's programs, the
 installed wheel and the service's volumes. Command, environment, user and capabilities come from the file.
 """
 
@@ -34,7 +34,7 @@ def why_not():
     for name in ("docker-compose", "mosquitto", "mosquitto_pub", "ip", "unshare", "nsenter", "setpriv"):
         if not program(name):
             return f"{name} is not installed"
-    if os.geteuid() != 0 or subprocess.run(["unshare", "--net", "--mount", "true"]).returncode:
+    if os.geteuid() != 0 or subprocess.run(["unshare", "--net", "--mount", "--uts", "true"]).returncode:
         return "making network and mount namespaces needs root"
     return None
 
@@ -147,6 +147,7 @@ class Containers(contextlib.ExitStack):
         service, root = self.services[name], self._folder / "root"
         root.mkdir(exist_ok=True)
         steps = [
+            ["hostname", f"container-{self._networks[name]}"],
             ["mount", "-t", "tmpfs", "-o", "mode=755", "none", root],
             ["mkdir", "-m", "1777", root / "tmp"],
         ]
@@ -167,7 +168,7 @@ class Containers(contextlib.ExitStack):
         settle = ["env", "-i", "-C", service.get("working_dir", "/tmp"), *map("=".join, variables.items())]
         steps.append(["exec", "chroot", root, *become, *settle, *command])
         script = "\n".join(shlex.join(map(str, step)) for step in steps)
-        enter = ["nsenter", f"--target={self._networks[name]}", "--net", "unshare", "--mount"]
+        enter = ["nsenter", f"--target={self._networks[name]}", "--net", "unshare", "--mount", "--uts"]
         return [*enter, "env", f"PATH={_PATH}", "sh", "-ec", script]
 
     def _image_variables(self):

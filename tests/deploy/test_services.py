@@ -41,7 +41,7 @@ def owner_and_mode(path):
 
 def test_up_runs_to_a_summary_and_so_does_a_second_up_with_other_variables(up, checkout):
     key, runs = checkout.parent / "volumes" / "keys" / "cluster.key", checkout / "results" / "compose"
-    with up(EDGENODE_OPTIONS="--periods 100") as cluster:
+    with up(EDGENODE_OPTIONS="--periods 100", EDGENODE_LIVE="0") as cluster:
         cluster.start("controller")
         assert cluster.wait("controller") == 0, cluster.log("controller")
         expected = edgenode.run(periods=100, engine="inline")
@@ -105,6 +105,19 @@ def test_an_own_policy_outlives_a_killed_node_and_a_killed_controller(up, checko
         assert f"Results are in results/compose/{folder.name}" in cluster.log("controller")
     expected = edgenode.run(policy=f"{plugin}:{name}", nodes=2, periods=1000, engine="inline")
     assert edgenode.load_result(folder)["digest"] == expected["digest"]
+
+
+def test_a_live_run_moves_items_between_the_containers(up, checkout):
+    (checkout / "docker-compose.yml").write_text(compose_file(2))
+    keys = {"workload.items": 20, "workload.period": "0.5s", "workload.periods": 4}
+    options = " ".join(f"--set {key}={value}" for key, value in keys.items())
+    with up(EDGENODE_LIVE="1", EDGENODE_POLICY="hash-lru", EDGENODE_OPTIONS=options) as cluster:
+        cluster.start("controller")
+        assert cluster.wait("controller") == 0, cluster.log("controller")
+    (result,) = map(edgenode.load_result, (checkout / "results" / "compose").iterdir())
+    assert result["requests"] == edgenode.run("cdn", nodes=2, set=keys, engine="inline")["requests"]
+    assert (result["engine"], result["broken_transfers"], result["outages"]) == ("live", 0, [])
+    assert result["peer_size"] > 0 and result["origin_size"] > 0
 
 
 def test_a_private_results_folder_keeps_its_owner_and_the_remedy_is_named(up, checkout):

@@ -184,3 +184,31 @@ def test_a_child_whose_parent_dies_in_mid_transfer_goes_to_the_origin(lab, tmp_p
     summary = json.loads(controller.output)
     assert (summary["requests"], summary["origin_fetches"], summary["origin_size"]) == (2, 2, 2 * size)
     assert 0 < summary["peer_size"] < size and [outage["node"] for outage in summary["outages"]] == [2]
+
+
+def test_a_killed_node_that_is_started_again_serves_its_child_again(lab, tmp_path):
+    rows = [(turn // 2 + turn % 2 / 2, 1 + turn % 2, "ab"[turn % 2], 1000) for turn in range(6000)]
+    keys = scenario(
+        tmp_path, rows, {"kind": "none", "parents": {"1": 2}}, {"ttl": "0.5s", "speedup": 5}, "1s", nodes=2
+    )
+    controller = lab.command(
+        "controller", as_file(tmp_path, keys), "--live", "--bind", "127.0.0.1:0", "--json"
+    )
+    start = ("start", "--controller", controller.says(r"tcp://127\.0\.0\.1:\d+")[0], "--once", "--id")
+    child, parent = lab.command(*start, 1), lab.command(*start, 2)
+    seen = snapshots(lab, controller)
+    wait_until(lambda: next(seen)["requests"])
+    parent.kill()
+    wait_until(lambda: next(seen)["nodes"][1]["state"] == "lost")
+    parent = lab.command(*start, 2)
+    wait_until(lambda: next(seen)["nodes"][1]["state"] == "running")
+    back = next(seen)["period"]
+    wait_until(lambda: next(seen)["period"] > back + 15)
+    controller.send_signal(signal.SIGINT)
+    assert (controller.status(), child.status(), parent.status()) == (130, 0, 0)
+    result = edgenode.load_result(re.search(r"results are in (.*)", controller.log)[1])
+    (outage,) = result["outages"]
+    assert outage["node"] == 2 and outage["from_period"] <= outage["to_period"] < result["periods"]
+    assert result.by_period["peer_size"][outage["to_period"] + 1 :].sum() > 0
+    assert result["requests"] == result["local_hits"] + result["peer_hits"] + result["origin_fetches"]
+    assert (result.by_period["requests"][: outage["to_period"] + 1] == 2).all()
