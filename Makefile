@@ -24,7 +24,8 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 
 bench: compile
-	$(BIN)/python -m benchmarks $(ONLY) $(if $(TRACE),--trace "$(TRACE)") --set $(SET)
+	$(BIN)/python -m benchmarks $(ONLY) $(if $(ONCE),--once) $(if $(RELEASE),--release "$(RELEASE)") \
+		$(if $(TRACE),--trace "$(TRACE)") --set $(SET)
 
 compile: $(VENV)/.compile
 	$(BIN)/python compile.py
@@ -33,6 +34,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.product: pyproject.toml | $(BIN)/python
+	@echo "Installing and compiling edgenode, which takes a few minutes the first time."
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 

@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its 
 
 Figures = dict[str, float]  # `wall` and `cpu` in seconds, and `peak` in MiB
 EDGENODE = [sys.executable, "-m", "edgenode"]
+ONCE = "--once" in sys.argv
 
 
 class Log(NamedTuple):
@@ -31,12 +33,11 @@ class Log(NamedTuple):
         return ["--trace", self.source, *(f"--set={text}" for text in self.assignments)]
 
     def options(self) -> dict[str, Any]:
-        from controller.scenario.files import parse_assignment
-
-        return {"trace": self.source, "set": dict(map(parse_assignment, self.assignments))}
+        return {"trace": self.source, "assignments": self.assignments}
 
 
 def case(name: str, scenario: Any, **options: Any) -> Figures:
+    """In a process of its own. This one stays small, since a child's peak starts from its parent's."""
     arguments = json.dumps({"scenario": scenario, **options})
     done = subprocess.run([sys.executable, "-m", "benchmarks.cases", name, arguments], stdout=subprocess.PIPE)
     if done.returncode:
@@ -62,7 +63,7 @@ def command(line: Sequence[str], until: Callable[[], object] | None = None) -> F
 
 def medians(repeats: int, *sides: Callable[[], Figures]) -> list[Figures]:
     """The sides take turns, so that a change in the machine's load falls on all alike."""
-    rounds = [[side() for side in sides] for _ in range(repeats)]
+    rounds = [[side() for side in sides] for _ in range(1 if ONCE else repeats)]
     return [
         {key: statistics.median(run[key] for run in runs) for key in runs[0]}
         for runs in zip(*rounds, strict=True)
@@ -77,7 +78,7 @@ def show(label: str, top: Figures, bottom: Figures | None = None) -> None:
     if bottom is None:
         print(f"{label}: {spelled(top)}", flush=True)
         return
-    ratios = ", ".join(f"{top[key] / bottom[key]:.2f} {key}" for key in top)
+    ratios = ", ".join(f"{top[key] / bottom[key]:.2f} {key}" for key in bottom)
     print(f"{label}: {ratios}\n    {spelled(top)} / {spelled(bottom)}", flush=True)
 
 
@@ -101,15 +102,39 @@ def lru() -> None:
         show(f"lru at {per_period} a period / bare loop", *medians(5, *sides))
 
 
-def uncompiled() -> None:
-    def without_binaries(scenario: Any) -> Figures:
-        with mock.patch.dict(os.environ, EDGENODE_BUILD="uncompiled"):
-            return case("inline", scenario)
+def _uncompiled(side: Callable[[], Figures]) -> Figures:
+    with mock.patch.dict(os.environ, EDGENODE_BUILD="uncompiled"):
+        return side()
 
+
+def uncompiled() -> None:
     for per_period in (100, 1000):
-        scenario = _million(per_period)
-        sides = partial(without_binaries, scenario), partial(case, "inline", scenario)
-        show(f"lru at {per_period} a period, uncompiled / compiled", *medians(3, *sides))
+        side = partial(case, "inline", _million(per_period))
+        label = f"lru at {per_period} a period, uncompiled / compiled"
+        show(label, *medians(3, partial(_uncompiled, side), side))
+
+
+def release(folder: str) -> None:
+    """Whole commands, against those of another version."""
+
+    def theirs(side: Callable[[], Figures]) -> Figures:
+        with mock.patch.dict(os.environ, PYTHONPATH=os.path.abspath(folder), PYTHONSAFEPATH="1"):
+            return side()
+
+    if not Path(folder, "edgenode", "__main__.py").exists():
+        sys.exit(f"{folder} is no checkout of edgenode")
+    million = "--policy lru --capacity 100 --periods 1000 --set workload.kind=zipf --set workload.items=10000"
+    for label, arguments in {
+        "lru at 1000 a period": f"{million} --set workload.requests_per_period=1000",
+        "lru on ML-1M": "--policy lru --trace ml-1m",
+        "marl on ML-1M": "--trace ml-1m",
+    }.items():
+        side = partial(_writing, "run", "--engine", "inline", *arguments.split())
+        compiled, plain, other = medians(3, side, partial(_uncompiled, side), partial(theirs, side))
+        show(f"{label}, compiled / that version", compiled, other)
+        show(f"{label}, uncompiled / that version", plain, other)
+    demo = partial(_writing, "run", "--trace", "ml-1m")
+    show("marl on ML-1M on processes / that version", *medians(3, demo, partial(theirs, demo)))
 
 
 def _writing(*arguments: str) -> Figures:
@@ -132,8 +157,8 @@ def timed(log: Log) -> None:
 
 
 def gossip(log: Log) -> None:
-    sides = (partial(case, "inline", "cdn", policy=name, **log.options()) for name in ("gossip", "lru"))
-    show("timed gossip / timed lru, with loading", *medians(3, *sides))
+    sides = (partial(case, "loaded", "cdn", policy=name, **log.options()) for name in ("gossip", "lru"))
+    show("timed gossip / timed lru, loading aside", *medians(3, *sides))
 
 
 def plan(log: Log) -> None:
@@ -142,12 +167,25 @@ def plan(log: Log) -> None:
 
 
 def processes() -> None:
-    from benchmarks.bare_zmq import measure
+    sides = (partial(case, name, "mec", trace="ml-1m") for name in ("processes", "inline", "bare_messages"))
+    ours, inline, bare = medians(3, *sides)
+    floor = {clock: inline[clock] + bare[clock] for clock in ("wall", "cpu")}
+    show("processes / (inline + bare pyzmq), ML-1M", ours, floor)
+    show("    of which bare pyzmq", {clock: bare[clock] for clock in floor})
 
-    times = measure("mec", trace="ml-1m")
-    floor = {clock: times["inline"][clock] + times["bare"][clock] for clock in ("wall", "cpu")}
-    show("processes / (inline + bare pyzmq), ML-1M", times["processes"], floor)
-    show("    of which bare pyzmq", times["bare"])
+
+def node() -> None:
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"tcp://127.0.0.1:{free.getsockname()[1]}"
+    lines = [[*EDGENODE, "start", "--once", "--controller", address, f"--id={n}"] for n in range(1, 6)]
+    with ThreadPoolExecutor(len(lines)) as pool:
+        nodes = pool.map(command, lines)
+        _writing("controller", "--trace", "ml-1m", "--bind", address)
+        show("the largest node of marl on ML-1M", max(nodes, key=lambda each: each["peak"]))
+
+
+def transfers() -> None:
+    subprocess.run([sys.executable, "-m", "benchmarks.open_transfers"], check=True)
 
 
 def sweep() -> None:
@@ -160,7 +198,7 @@ def sweep() -> None:
 
 
 def start() -> None:
-    def node() -> Figures:
+    def connecting() -> Figures:
         """Until it reaches for its controller."""
         with socket.create_server(("127.0.0.1", 0)) as listener:
             listener.settimeout(60)
@@ -172,7 +210,7 @@ def start() -> None:
         15,
         lambda: command([sys.executable, "-c", "import numpy"]),
         lambda: command([*EDGENODE, "--help"]),
-        node,
+        connecting,
     )
     show("edgenode --help / import numpy", usage, numpy)
     show("edgenode start / import numpy", started, numpy)
@@ -195,25 +233,30 @@ def many() -> None:
     show("marl, 32 nodes, ML-100K", case("inline", "mec", trace="ml-100k", nodes=32))
 
 
+def _skip(bench: Callable[..., None], variable: str) -> None:
+    print(f"{bench.__name__}: skipped, as it needs `make bench {variable}`")
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", allow_abbrev=False)
     parser.add_argument("names", nargs="*")
     parser.add_argument("--trace", help="a log with times and sizes, for timed, gossip and plan")
     parser.add_argument("--set", nargs="*", default=[], metavar="KEY=VALUE", help="how to read that log")
+    parser.add_argument("--release", metavar="DIR", help="a checkout of another version, for release")
+    parser.add_argument("--once", action="store_true", help="one run of each side, not the median of several")
     options = parser.parse_args()
-    on_a_log = {bench.__name__: bench for bench in (timed, gossip, plan)}
-    others = (marl, jal, lru, whole, uncompiled, processes, sweep, start, scale, many)
-    benches = {bench.__name__: bench for bench in others}
-    if unknown := set(options.names) - {*benches, *on_a_log}:
-        sys.exit(f"unknown benchmark '{min(unknown)}'; choose from: {', '.join([*benches, *on_a_log])}")
+    plain = (marl, jal, lru, whole, processes, node, transfers, uncompiled, sweep, start, scale, many)
+    benches: dict[str, Callable[[], None]] = {bench.__name__: bench for bench in plain}
+    for bench in (timed, gossip, plan):
+        on_the_log = partial(bench, Log(options.trace, options.set))
+        benches[bench.__name__] = on_the_log if options.trace else partial(_skip, bench, "TRACE=LOG")
+    against = partial(release, options.release)
+    benches["release"] = against if options.release else partial(_skip, release, "RELEASE=DIR")
+    if unknown := set(options.names) - benches.keys():
+        sys.exit(f"unknown benchmark '{min(unknown)}'; choose from: {', '.join(benches)}")
     subprocess.run([*EDGENODE, "--version"], check=True)
-    for name in options.names or [*benches, *on_a_log]:
-        if name in benches:
-            benches[name]()
-        elif options.trace:
-            on_a_log[name](Log(options.trace, options.set))
-        else:
-            print(f"{name}: skipped, as it needs a log: make bench TRACE=PATH")
+    for name in options.names or benches:
+        benches[name]()
 
 
 main()

@@ -1,10 +1,9 @@
-"""The floor under the processes engine: `python -m benchmarks.bare_zmq --trace ml-1m`.
+"""The floor under the processes engine.
 
 A loop of blocking pyzmq calls sends a run's own frames, at their true sizes and in their true order,
 between as many processes, and does nothing else. It needs `fork`.
 """
 
-import argparse
 import multiprocessing
 import os
 import time
@@ -14,7 +13,6 @@ from typing import Any, NamedTuple
 
 import zmq
 
-import edgenode
 from edgenode.api.run import resolve
 from edgenode.engines.inline import make_nodes
 from edgenode.node.process.launcher import run_unpreempted
@@ -128,27 +126,3 @@ def timed(action: Callable[[], object]) -> dict[str, float]:
     began, used = time.perf_counter(), sum(os.times()[:4])
     action()
     return {"wall": time.perf_counter() - began, "cpu": sum(os.times()[:4]) - used}
-
-
-def measure(scenario: str = "mec", **options: Any) -> dict[str, dict[str, float]]:
-    """Times of `inline`, `bare` and `processes`, and their `ratio`: processes / (inline + bare)."""
-    scripts = record_traffic(scenario, **options)
-    times = {"bare": timed(lambda: bare_loop(scripts))}
-    scripts.clear()
-    for engine in ("inline", "processes"):
-        times[engine] = timed(lambda: edgenode.run(scenario, engine=engine, **options))  # noqa: B023
-    floor = {clock: times["inline"][clock] + times["bare"][clock] for clock in ("wall", "cpu")}
-    return {**times, "ratio": {clock: times["processes"][clock] / floor[clock] for clock in floor}}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trace")
-    parser.add_argument("--policy", default="marl")
-    parser.add_argument("--periods", type=int)
-    for name, clocks in measure(**vars(parser.parse_args())).items():
-        print(f"{name:10} wall {clocks['wall']:7.2f}   cpu {clocks['cpu']:7.2f}")
-
-
-if __name__ == "__main__":
-    main()

@@ -14,9 +14,11 @@ from typing import Any
 import numpy as np
 
 import edgenode
-from benchmarks.bare_zmq import timed
+from benchmarks.bare_zmq import bare_loop, record_traffic, timed
 from benchmarks.dense_jal import dense_jal
 from benchmarks.dense_marl import dense_marl
+from controller.scenario.files import parse_assignment
+from controller.scenario.model import Scenario
 from controller.world import build_world
 from edgenode.api.run import resolve
 from edgenode.engines.inline import drive
@@ -30,9 +32,23 @@ def inline(scenario: Any, **options: Any) -> Action:
     return lambda: edgenode.run(scenario, engine="inline", **options)
 
 
+def processes(scenario: Any, **options: Any) -> Action:
+    resolve(scenario, **options)
+    return lambda: edgenode.run(scenario, engine="processes", **options)
+
+
+def bare_messages(scenario: Any, **options: Any) -> Action:
+    scripts = record_traffic(scenario, **options)
+    return lambda: bare_loop(scripts)
+
+
+def _on_a_log(scenario: Any, assignments: list[str], **options: Any) -> Scenario:
+    return resolve(scenario, dict(map(parse_assignment, assignments)), **options)
+
+
 def loaded(scenario: Any, **options: Any) -> Action:
     """As `inline`, with the trace already read."""
-    session = Session(resolve(scenario, options.pop("set", None), **options))
+    session = Session(_on_a_log(scenario, **options))
     return lambda: session.run("inline", drive)
 
 
@@ -66,7 +82,7 @@ def bare_lru(scenario: Any) -> Action:
 
 def bare_heap(scenario: Any, **options: Any) -> Action:
     """One LRU cache behind one link, which its fetches share equally. A request may wait for a fetch."""
-    world = build_world(resolve(scenario, options.pop("set", None), **options))
+    world = build_world(_on_a_log(scenario, **options))
     tables = list(world.tables())
     times = np.concatenate([table.times for table in tables]).tolist()
     items = np.concatenate([table.items for table in tables]).tolist()
@@ -104,7 +120,8 @@ def bare_heap(scenario: Any, **options: Any) -> Action:
 
 
 def main() -> None:
-    case = {each.__name__: each for each in (inline, loaded, dense, bare_lru, bare_heap)}[sys.argv[1]]
+    cases = (inline, processes, loaded, dense, bare_lru, bare_heap, bare_messages)
+    case = {each.__name__: each for each in cases}[sys.argv[1]]
     times = timed(case(**json.loads(sys.argv[2])))
     print(json.dumps({**times, "peak": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}))
 

@@ -40,12 +40,11 @@ def _counters(reports: Sequence[Report]) -> Floats:
     cells, filled = buffers.reals(table), 0
     for report in reports:
         for part in (report.tally, report.costs, report.traffic, report.waits):
-            count = len(part)
-            if filled + count > size:
-                raise ValueError("a report has more counters than there are columns")
-            for field in range(count):
-                cells[filled + field] = part[field]
-            filled += count
+            for counter in part:
+                if filled == size:
+                    raise ValueError("a report has more counters than there are columns")
+                cells[filled] = counter
+                filled += 1
     if filled < size:
         raise ValueError("a report has fewer counters than there are columns")
     return table

@@ -6,9 +6,9 @@ from typing import Any
 from edgenode.engines.fair_link import Event
 from edgenode.engines.modelled_links import Network, Port
 from edgenode.node.machine import PolicyError
-from edgenode.node.timed.driver import rows_of
 from edgenode.session.session import Session
-from protocol.messages import Work
+from protocol.arrays import Floats
+from protocol.messages import Requests, Work
 
 
 class Simulation:
@@ -74,14 +74,36 @@ class Simulation:
         turns: list[Any] = [None] * sum([len(work.times) for work in works if work.times is not None])
         for port, work in zip(network.ports.values(), works, strict=True):
             if work.requests is not None and work.times is not None:
-                turn = (port, iter(work.times.tolist()), rows_of(work.requests))
-                for order in work.requests.order.tolist():
-                    turns[order] = turn
-        for port, times, requests in turns:
-            time = next(times)
-            network.run_until(time)
-            network.active = port
-            port.node.user_asks(time, time, next(requests))
+                users = _Users(port, work.requests, work.times)
+                for place in range(len(users.order)):
+                    turns[users.order[place]] = users
+        for users in turns:
+            users.ask_next(network)
+
+
+class _Users:
+    """One node's requests of a period. Each becomes a row when its time has come."""
+
+    def __init__(self, port: Port, requests: Requests, times: Floats) -> None:
+        self.port, self.played = port, 0
+        self.order: Any = requests.order.data
+        self.items: Any = requests.items.data
+        self.users: Any = requests.users.data
+        self.weights: Any = requests.weights.data
+        self.times: Any = times.data
+        self.contexts = None if requests.contexts is None else requests.contexts.tolist()
+        self.access = None if requests.access is None else requests.access.tolist()
+
+    def ask_next(self, network: Network) -> None:
+        place = self.played
+        self.played += 1
+        time = self.times[place]
+        network.run_until(time)
+        network.active = self.port
+        context = None if self.contexts is None else self.contexts[place]
+        access = None if self.access is None else self.access[place]
+        row = (self.order[place], self.items[place], self.users[place], self.weights[place], context, access)
+        self.port.node.user_asks(time, time, row)
 
 
 class _LinksChange(Event):

@@ -36,9 +36,11 @@ class Neighbours:
         each = zip([ORIGIN, *self._all], [True, *links.up.tolist()], links.inbound(), strict=True)
         # By source whose link is up: its round trip, and its seconds for each unit of size.
         self.costs = {peer: (rtt, 1 / rate) for peer, up, (rate, rtt) in each if up}
+        self._origin_rtt, self._origin_delay = self.costs[ORIGIN]
         self.upstream = self.parent if self.parent in self.costs else ORIGIN
         self.linked = [peer for peer in self.siblings if peer in self.costs]
-        self._candidates = [self.row_of[peer] for peer in self._tie_order if peer in self.costs]
+        self.linked_rows = {peer: self.row_of[peer] for peer in self._tie_order if peer in self.costs}
+        self._candidates = np.array(list(self.linked_rows.values()), np.int64).data
         self.sibling_links = Links._make(
             frozen(field[self.is_sibling]) if isinstance(field, np.ndarray) else field for field in links
         )
@@ -51,6 +53,9 @@ class Neighbours:
             rates.parent = 1 / unit_delay if unit_delay else math.inf
         return rates
 
+    def origin_time(self, size: float) -> float:
+        return self._origin_rtt + size * self._origin_delay
+
     def idle_time(self, source: int, size: float) -> float:
         rtt, unit_delay = self.costs[source]
         return rtt + size * unit_delay
@@ -58,7 +63,8 @@ class Neighbours:
     def quickest_holder(self, item: int, size: float, now: float) -> int:
         """The sibling to ask, if one is believed to hold the item and is no slower than going up; else -1."""
         best, least = -1, 0.0
-        for row in self._candidates:
+        for turn in range(len(self._candidates)):
+            row = self._candidates[turn]
             if self.beliefs.may_hold(row, item, now):
                 time = self.idle_time(self.siblings[row], size)
                 if best < 0 or time < least:

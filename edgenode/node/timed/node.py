@@ -95,13 +95,13 @@ class TimedNode:
         """Latency counts from `due`. A `client` is answered through the driver."""
         self.now = self.view.now = now
         self._latest_order, item = request[0], request[1]
-        expires = self.store.expiries.get(item, -1.0)
+        expires = self.store.expiry_of(item)
         if expires <= now or not self.neighbours.running:
             self.account.open += 1
             self._miss(_USER, due, request, client, self.id)
             return
         size = self.store.size_of(item)
-        saved = self.neighbours.idle_time(ORIGIN, size)
+        saved = self.neighbours.origin_time(size)
         self.account.count(size, request[3], now - due + _access_time(request, size), saved, None)
         if client is not None:
             self.driver.answer(client, Copy(self.id, expires))
@@ -111,7 +111,7 @@ class TimedNode:
         """`saving` is the latency that the peer's user saves if the item is here."""
         self.now = self.view.now = now
         item = request[1]
-        expires = self.store.expiries.get(item, -1.0)
+        expires = self.store.expiry_of(item)
         if peer not in self.neighbours.costs:
             self.driver.answer(asker, None)
         elif expires > now:
@@ -135,13 +135,13 @@ class TimedNode:
         direct = copy is None or copy.source == fetch.source
         self._charge(fetch, size, now - fetch.started if direct else 0.0, idle_time)
         if copy is None:  # its age counts from when it began to leave
-            copy = Copy(ORIGIN, fetch.started + near.idle_time(ORIGIN, 0.0) / 2 + self._ttl)
+            copy = Copy(ORIGIN, fetch.started + near.origin_time(0.0) / 2 + self._ttl)
         if near.running:
             self._keep(fetch, copy)
         copy.idle_time += idle_time
         copy.caches_passed += fetch.played or self.replacement.plays_own
         copy.from_parent = copy.from_parent or fetch.how == AS_PARENT
-        saved = near.idle_time(ORIGIN, size) - copy.idle_time
+        saved = near.origin_time(size) - copy.idle_time
         joined, false_hit = copy.joined, copy.false_hit or fetch.false_hit
         for waiter in fetch.waiting:
             request, account = waiter.request, waiter.account
@@ -192,7 +192,7 @@ class TimedNode:
         return [account.report() for account in self.accounts]
 
     def message_arrives(self, now: float, sender: int, message: TimedMessage) -> None:
-        if sender not in self.neighbours.costs or sender not in self.neighbours.row_of:
+        if sender not in self.neighbours.linked_rows:
             return
         if type(message) is Exchange:
             self.now = self.view.now = now
@@ -270,7 +270,7 @@ class TimedNode:
     def _ask(self, fetch: Fetch, source: int, how: int) -> None:
         near, size = self.neighbours, self.store.size_of(fetch.request[1])
         fetch.source, fetch.how, fetch.started = source, how, self.now
-        saving = near.idle_time(ORIGIN, size) - near.idle_time(source, size) if source != ORIGIN else 0.0
+        saving = near.origin_time(size) - near.idle_time(source, size) if source != ORIGIN else 0.0
         fetch.transfer = self.driver.fetch(source, fetch.request, how, saving)
 
     def _charge(self, fetch: Fetch, size: float, took: float, idle_time: float) -> None:

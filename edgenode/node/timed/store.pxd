@@ -13,10 +13,13 @@ cdef class Store:
     cdef Driver _driver
     cdef bint _announces
     cdef object _held
+    cdef unsigned char[::1] _placed
 
     cdef double size_of(self, int64_t item) except? -1
-    cdef bint has_place(self, item) except -1
+    cdef bint has_place(self, int64_t item) except -1
+    cdef double expiry_of(self, item) except? -2
     cdef void replace(self, admitted, evicted)
     @cython.locals(was_here=bint)
     cdef bint fill(self, item, double expires) except -1
+    cdef void _reserve(self, item)
     cdef void _remove(self, item)

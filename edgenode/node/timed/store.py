@@ -21,6 +21,7 @@ class Store:
         self._sizes: memoryview[float] = np.ascontiguousarray(sizes, np.float64).data  # type: ignore[assignment]
         self._capacity, self._driver, self._announces = capacity, driver, announces
         self._held: Ints | None = None
+        self._placed = np.zeros(len(sizes), np.uint8).data  # quicker to ask than `expiries` and `reserved`
 
     def held(self) -> Ints:
         if self._held is None:
@@ -36,7 +37,8 @@ class Store:
         added, removed = sorted(wanted - before), sorted(before - wanted)
         for item in removed:
             self._remove(item)
-        self.reserved.update(added)
+        for item in added:
+            self._reserve(item)
         self.used = size
         return added, removed
 
@@ -44,7 +46,11 @@ class Store:
         return self._sizes[item]
 
     def has_place(self, item: int) -> bool:
-        return item in self.expiries or item in self.reserved
+        return 0 <= item < len(self._placed) and self._placed[item] != 0
+
+    def expiry_of(self, item: int) -> float:
+        """Or -1, if its bytes are not here."""
+        return self.expiries.get(item, -1.0) if self.has_place(item) else -1.0
 
     def replace(self, admitted: int | None, evicted: list[int]) -> None:
         """Follow what the policy did at one request."""
@@ -56,7 +62,7 @@ class Store:
         if admitted is not None:
             if self.has_place(admitted):
                 raise ValueError("the policy admitted an item that it held")
-            self.reserved.add(admitted)
+            self._reserve(admitted)
             self.used += self.size_of(admitted)
             if self.used > self._capacity:
                 check_fits(self.used, self._capacity)
@@ -74,7 +80,12 @@ class Store:
             self.changed.setdefault(item, was_here)
         return True
 
+    def _reserve(self, item: int) -> None:
+        self._placed[item] = 1
+        self.reserved.add(item)
+
     def _remove(self, item: int) -> None:
+        self._placed[item] = 0
         if item in self.reserved:
             self.reserved.remove(item)
         else:
