@@ -18,7 +18,13 @@ from edgenode.policies.replacing import ReplacingPolicy
 from edgenode.policies.view import Facts, Stretch
 from protocol.errors import InputError, RunError
 
+# Stored logs and models hold a digest of these keys. Any other enters it only where it is not at its default.
 _PERIOD_KEYS = {"top_items", "period", "period_requests", "skip_empty_periods"}
+_WORKLOAD_KEYS = {
+    *("kind", "items", "min_size", "max_size", "exponent", "plateau", "ranking", "groups", "users"),
+    *("users_per_node", "requests_per_period", "per", "arrivals", "drift", "moving"),
+}
+_SELECTING_KEYS = {"sample", "top_nodes", "time"}
 
 
 class ChosenPolicy(NamedTuple):
@@ -91,7 +97,12 @@ def facts_of(world: World) -> Facts:
 def stretch_of(world: World) -> Stretch:
     scenario, workload = world.scenario, world.workload
     replayed = scenario.workload.kind == "trace"
-    keys = scenario.trace.model_dump(include=_PERIOD_KEYS) if replayed else scenario.workload.model_dump()
+    if replayed:
+        keys = scenario.trace.model_dump(include=_PERIOD_KEYS)
+        keys |= scenario.trace.model_dump(include=_SELECTING_KEYS, exclude_defaults=True)
+    else:
+        keys = scenario.workload.model_dump(include=_WORKLOAD_KEYS)
+        keys |= scenario.workload.model_dump(exclude_defaults=True)
     return Stretch(
         name=workload.label,
         checksum=workload.checksum,

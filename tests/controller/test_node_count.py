@@ -60,7 +60,7 @@ def test_names_reach_the_summary_the_dashboard_and_the_report(trace, tmp_path):
     session = Session(load_scenario("mec", {"trace.source": trace, "policy.name": "lru"}))
     assert node_table(session.snapshot().nodes, 80, 20)[3].plain.split()[:2] == ["e2", "3"]
     assert run_inline("mec", trace=trace, policy="lru", out=tmp_path / "run")["labels"]["3"] == "e2"
-    assert page_of_run(tmp_path / "run").appendix[0].rows[2][0] == "3 e2"
+    assert page_of_run(edgenode.load_result(tmp_path / "run")).appendix[-2].rows[2][0] == "3 e2"
     assert "labels" not in run_inline("mec", policy="lru", periods=2).summary
 
 

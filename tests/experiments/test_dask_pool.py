@@ -59,7 +59,7 @@ def test_a_cluster_gets_every_file_and_survives_a_crash(tmp_path):
     assert ["status 7" in run.error for run in there.runs[:2]] == [True, True]
     assert [s["digest"] for s in there.summaries] == [s["digest"] for s in here.summaries]
     assert len({s["digest"] for s in there.summaries}) == 2
-    assert [run.job for run in there.runs[2:]] == [run.job for run in here.runs]
+    assert [run.cell for run in there.runs[2:]] == [run.cell for run in here.runs]
     assert (remote / "blindfolded").exists()
 
 
