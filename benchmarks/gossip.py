@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import itertools
 import json
 import math
 import tempfile
@@ -13,20 +14,26 @@ import numpy as np
 
 import edgenode
 from benchmarks.bursty_traces import MIXES, write_bursty_trace
+from controller.scenario.files import parse_assignments
 from edgenode.experiments.analysis.estimates import Estimate
 
 OURS = ("gossip", "gossip-bandit")
-RIVALS = ("lru", "s3fifo", "hash-lru", "hash-lfu")
+_REPLACING = ("lru", "lfu", "fifo", "s3fifo", "sieve", "arc", "wtinylfu", "gdsf", "lru-mad")
+RIVALS = (*_REPLACING, *(f"hash-{name}" for name in _REPLACING), "split-lfu", "greedy")
 ML_1M = {"trace.source": "ml-1m"}
 CHANGE_AT, RECOVERY, WINDOW = 1500, 100, 200  # a period of ML-1M, then counts of busy ones
 
+TUNING_DAYS, PERIODS_A_DAY = 3, 24  # of the CRAN week under `cdn`
+
 Runs = Sequence[edgenode.Result]
+Case = tuple[str, dict[str, Any]]  # a scenario and its keys
 
 
 class Options:
     def __init__(self, options: argparse.Namespace, scratch: Path) -> None:
         self.seeds, self.scratch = range(1, options.seeds + 1), scratch
         self.phones, self.traces, self.samples = options.phones, options.traces, options.samples
+        self.log_keys = {"trace.source": options.log, **parse_assignments(options.set)}
 
     def runs(self, scenario: str, policy: str, keys: dict[str, Any]) -> Runs:
         # Nothing in these two is random, so on a recorded trace one run stands for every seed.
@@ -61,38 +68,48 @@ class Options:
                     change(changed, began_so, after_recovery),
                 )
 
+    def log(self) -> None:
+        """One seed, so the interval is over the days that had no part in choosing the defaults."""
+        for scenario, capacity in itertools.product(("cdn", "tiers"), ("100MB", "400MB")):
+            keys = self.log_keys | {"capacity": capacity}
+            runs = _rivals(scenario, keys)
+            best = runs[min(runs, key=lambda policy: latency(runs[policy]))]
+            for objective in ("latency", "origin-bytes"):
+                runs[f"gossip, {objective}"] = _gossip(scenario, keys, {"objective": objective})
+            for name, run in runs.items():
+                show(f"{scenario}, {capacity}, {name}", costs([run]))
+            ours = runs["gossip, latency"]
+            days = 100 * (daily_latency(ours) / daily_latency(best) - 1)[TUNING_DAYS:]
+            whole = change([ours], [best], latency)
+            show(f"against {best['policy']}", f"{whole}; later days {interval(days.tolist(), 2)}%")
+
     def others(self) -> None:
-        cases: dict[str, dict[str, Any]] = {name: {"trace.source": name} for name in self.traces}
-        for keys in cases.values():
-            keys["trace.skip_empty_periods"] = True
+        cases: dict[str, Case] = {name: (name, {}) for name in ("cdn", "tiers", "delayed-hits")}
+        cases["delayed-hits on ml-1m"] = "delayed-hits", {**ML_1M, "trace.start": 4000, "trace.stop": 8000}
+        cases["zipf"] = "mec", {"workload.kind": "zipf", "periods": 1000}
+        for name in self.traces:
+            cases[name] = "mec", {"trace.source": name, "trace.skip_empty_periods": True}
         for mix in MIXES:
-            cases[mix] = {"trace.source": str(write_bursty_trace(mix, self.scratch))}
-        cases["mixed-sizes"]["capacity"] = 200
+            cases[mix] = "mec", {"trace.source": str(write_bursty_trace(mix, self.scratch))}
+        cases["mixed-sizes"][1]["capacity"] = 200
         self._against_rivals(cases)
 
     def unseen(self) -> None:
-        """The two sample traces of libCacheSim, which had no part in choosing the defaults."""
-        cases = {}
-        for file, columns, capacities, limit in (
-            ("twitter_cluster52.csv", "time,item,{},-", (50, 1000, "100kB"), {"periods": 300}),
-            ("cloudPhysicsIO.csv", "-,time,-,{},item", (50, 500, 2000, 5000, "10MB"), {}),
-        ):
-            for capacity in capacities:
-                cases[f"{file}, capacity {capacity}"] = {
-                    "trace.source": str(self.samples / file),
-                    "trace.columns": columns.format("size" if isinstance(capacity, str) else "-"),
-                    "trace.period_requests": 1000,
-                    "capacity": capacity,
-                    **limit,
-                }
+        """libCacheSim's sample of block I/O, which had no part in choosing the defaults."""
+        keys = {"trace.source": str(self.samples / "cloudPhysicsIO.oracleGeneral.bin")}
+        cases: dict[str, Case] = {}
+        for capacity in ("1MB", "10MB", "100MB"):
+            cases[f"block I/O, {capacity}"] = "cdn", keys | {"capacity": capacity, "trace.period": "1min"}
         self._against_rivals(cases)
 
-    def _against_rivals(self, cases: dict[str, dict[str, Any]]) -> None:
-        for name, keys in cases.items():
-            rivals = {policy: self.runs("mec", policy, keys) for policy in RIVALS}
-            best = min(rivals, key=lambda policy: sum(map(latency, rivals[policy])))
-            runs = self.runs("mec", "gossip", keys)
-            show(f"{name}, against {best}", f"{change(runs, rivals[best], latency)}; {costs(runs)}")
+    def _against_rivals(self, cases: dict[str, Case]) -> None:
+        """The best rival is chosen on seed 1."""
+        for name, (scenario, keys) in cases.items():
+            rivals = _rivals(scenario, keys)
+            best = min(rivals, key=lambda policy: latency(rivals[policy]))
+            runs = self.runs(scenario, "gossip", keys)
+            figures = change(runs, self.runs(scenario, best, keys), latency)
+            show(f"{name}, against {best}", f"{figures}; {costs(runs)}")
 
     def d2d(self) -> None:
         job = {"nodes": self.phones, "topology.radius": 350 * math.sqrt(self.phones / 800)}
@@ -108,23 +125,35 @@ class Options:
 
     def ablation(self) -> None:
         """One seed, since each part is taken out on each workload."""
-        workloads = {
-            "ml-1m": ("mec", ML_1M),
-            "mixed": ("mec", {"trace.source": str(write_bursty_trace("mixed", self.scratch))}),
-            "smallcell": ("smallcell", {"periods": 4000}),
-        }
-        shared = [{}, {"share": False}, {"marginal": False}, {"fetch_price": 0}, {"doubt": 0}]
-        parts = {OURS[0]: [*shared, {"admit": False}], OURS[1]: [*shared, {"optimism": 0}, {"drift": False}]}
-        for policy in OURS:
-            for name in ("ml-1m", "mixed" if policy == OURS[0] else "smallcell"):
-                scenario, keys = workloads[name]
-                for params in parts[policy]:
-                    if "doubt" not in params or name == "smallcell":
-                        changed = keys | {f"policy.{key}": value for key, value in params.items()}
-                        show(
-                            f"{policy} {params} on {name}",
-                            costs([_run(scenario, policy, 1, json.dumps(changed))]),
-                        )
+        shared: list[dict[str, Any]] = [{}, {"share": False}, {"marginal": False}, {"fetch_price": 0}]
+        ours, bandits = [*shared, {"admit": False}], [*shared, {"optimism": 0}, {"drift": False}]
+        mixed = {"trace.source": str(write_bursty_trace("mixed", self.scratch))}
+        for name, policy, scenario, keys, parts in (
+            ("the log", OURS[0], "cdn", self.log_keys, [*ours, {"detour": False}]),
+            ("ml-1m", OURS[0], "mec", ML_1M, ours),
+            ("mixed", OURS[0], "mec", mixed, ours),
+            ("ml-1m", OURS[1], "mec", ML_1M, bandits),
+            ("smallcell", OURS[1], "smallcell", {"periods": 4000}, [*bandits, {"doubt": 0}]),
+        ):
+            for params in parts:
+                show(f"{policy} {params} on {name}", costs([_gossip(scenario, keys, params, policy)]))
+
+
+def _gossip(
+    scenario: str, keys: dict[str, Any], params: dict[str, Any], policy: str = "gossip"
+) -> edgenode.Result:
+    changed = keys | {f"policy.{key}": value for key, value in params.items()}
+    return _run(scenario, policy, 1, json.dumps(changed))
+
+
+def _rivals(scenario: str, keys: dict[str, Any]) -> dict[str, edgenode.Result]:
+    runs = {}
+    for policy in RIVALS:
+        try:
+            runs[policy] = _run(scenario, policy, 1, json.dumps(keys))
+        except edgenode.InputError as error:
+            show(f"{policy} cannot run", str(error))
+    return runs
 
 
 @functools.cache
@@ -136,6 +165,11 @@ def latency(run: edgenode.Result) -> float:
     return float(run["weighted_latency"])
 
 
+def daily_latency(run: edgenode.Result) -> Any:
+    days = np.arange(run["periods"]) // PERIODS_A_DAY
+    return np.bincount(days, run.by_period["latency_sum"]) / np.bincount(days, run.by_period["requests"])
+
+
 def interval(values: Sequence[float], digits: int) -> str:
     estimate = Estimate.of(values)
     spread = "" if estimate.half_width is None else f" ± {estimate.half_width:.{digits}f}"
@@ -145,9 +179,11 @@ def interval(values: Sequence[float], digits: int) -> str:
 def costs(runs: Runs) -> str:
     return (
         f"hit rate {interval([100 * run['hit_rate'] for run in runs], 2)}%,"
-        f" weighted latency {interval([latency(run) for run in runs], 3)},"
+        f" weighted latency {interval([latency(run) for run in runs], 4)},"
+        f" p95 {np.mean([run['latency_p95'] for run in runs]):.4f},"
+        f" from the origin {np.mean([run['origin_size'] / run['size_requested'] for run in runs]):.3f},"
         f" prefetched {np.mean([run['prefetched'] / run['size_requested'] for run in runs]):.3f},"
-        f" peer MB {np.mean([run['peer_bytes'] for run in runs]) / 1e6:.0f}"
+        f" peer MB {np.mean([run['peer_bytes'] for run in runs]) / 1e6:.1f}"
     )
 
 
@@ -162,13 +198,19 @@ def show(label: str, figures: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    sections = ("mec", "loss", "recovery", "others", "unseen", "d2d", "smallcell", "ablation")
+    sections = ("log", "mec", "loss", "recovery", "others", "unseen", "d2d", "smallcell", "ablation")
     parser.add_argument("sections", nargs="+", choices=sections)
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--log", help="for log and ablation: a trace with times and sizes")
+    parser.add_argument("--set", nargs="*", default=[], metavar="KEY=VALUE", help="how to read that log")
     parser.add_argument("--phones", type=int, default=800, help="for d2d, at the scenario's density")
-    parser.add_argument("--traces", nargs="*", default=["ml-100k", "ml-latest-small"], help="for others")
+    parser.add_argument(
+        "--traces", nargs="*", default=["ml-1m", "ml-100k", "ml-latest-small"], help="for others"
+    )
     parser.add_argument("--samples", type=Path, default=Path(), help="for unseen: libCacheSim's data folder")
     options = parser.parse_args()
+    if options.log is None and {"log", "ablation"} & {*options.sections}:
+        parser.error("the sections log and ablation need --log")
     with tempfile.TemporaryDirectory() as scratch:
         options = Options(options, Path(scratch))
         for section in options.sections:

@@ -79,7 +79,7 @@ class Node:
         except (Exception, SystemExit) as error:
             raise PolicyError(setup, "at its start") from error
         self.tells_fetches = True  # an engine may clear this at all nodes, where none of them learns
-        self.learns = policy.learn is not Policy.learn
+        self.learns = policy.learn is not Policy.learn or "learn" in getattr(self.policy, "__dict__", ())
         hooks = ("foresee", "rounds", "decide", "note", "learn")
         self._is_passive = all(
             getattr(getattr(self.policy, hook), "__func__", None) is getattr(Policy, hook) for hook in hooks

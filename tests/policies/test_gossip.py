@@ -114,3 +114,26 @@ def test_gossip_leaves_no_room_unused():
         run_inline(scenario, policy="gossip")["mean_latency"]
         < run_inline(scenario, policy="lru")["mean_latency"]
     )
+
+
+def test_gossip_spreads_out_where_fetches_crowd_the_origins_link():
+    lru, gossip = (run_inline("delayed-hits", policy=name, periods=1500) for name in ("lru", "gossip"))
+    assert gossip["peer_hits"] > 1.3 * lru["peer_hits"] and gossip["mean_latency"] < lru["mean_latency"]
+
+
+def on_a_cdn(policy, scenario="cdn", **params):
+    keys = {f"policy.{key}": value for key, value in params.items()}
+    return run_inline(scenario, policy=policy, set=keys)
+
+
+@pytest.mark.parametrize("scenario", ["cdn", "tiers"])
+def test_gossip_leads_under_timed_delivery_and_gets_nothing_free(scenario):
+    ours = on_a_cdn("gossip", scenario)
+    assert ours["copied"] == 0
+    for rival in ("lru", "gdsf", "hash-lfu"):
+        assert ours["mean_latency"] < on_a_cdn(rival, scenario)["mean_latency"]
+
+
+def test_gossip_minimises_the_objective_that_it_is_given():
+    quick, thrifty = (on_a_cdn("gossip", objective=name) for name in ("latency", "origin-bytes"))
+    assert thrifty["origin_size"] < quick["origin_size"] and quick["mean_latency"] < thrifty["mean_latency"]

@@ -88,7 +88,7 @@ def _in_next_memory(left: float) -> float:
 class Forecast:
     """One mixture predicts this node's next request, and another its neighbours'.
 
-    The first predictor says that it may be for any item. The next say that it repeats one of the `pooled`
+    The first predictor says that it is for a new item. The next say that it repeats one of the `pooled`
     counts, which gain all nodes' requests when a period ends, and whose time counts periods. The last, for
     this node alone, say that it repeats one of the `own`, whose time counts this node's requests.
     """
@@ -96,7 +96,7 @@ class Forecast:
     def __init__(self, items: int) -> None:
         self.own, self.pooled = Counts(items, 16.0), Counts(items, 1.0)
         self.for_own, self.for_others = Mixture(_OWN + _MEMORIES), Mixture(_OWN)
-        self.chances: Any = np.full(_OWN + _MEMORIES, 1 / items).data  # by predictor, for the last item
+        self.chances: Any = np.zeros(_OWN + _MEMORIES).data  # by predictor, for the last item
         self.lasting: Any = np.ones(_OWN + _MEMORIES).data
         self.own_chance = self.others_chance = 0.0
         self.discount = 1.0  # an item that was seen once or twice comes back less often than its count says
@@ -125,6 +125,7 @@ class Forecast:
         if not self.for_own.is_full() or self.own.now % _OWN_STEP == 0:
             self.pooled.read(item, 0.0, self.chances, _POOLED)
             self.own.read(item, 0.0, self.chances, _OWN)
+            self.chances[0] = 0.0 if self.pooled.rows[item] or self.own.rows[item] else 1.0
             self.for_own.sample(self.chances)
             self.for_own.fit_if_due()
         self.own.advance(self.own.now + 1)
@@ -134,6 +135,7 @@ class Forecast:
         """Take a neighbour's requests, before they are pooled."""
         for place in range(-self.others_seen % _OTHERS_STEP, items.shape[0], _OTHERS_STEP):
             self.pooled.read(items[place], 0.0, self.chances, _POOLED)
+            self.chances[0] = 0.0 if self.pooled.rows[items[place]] else 1.0
             self.for_others.sample(self.chances)
         self.others_seen += items.shape[0]
 

@@ -18,7 +18,7 @@ from edgenode.policies.growth import grown
 from edgenode.policies.knapsack import room
 from edgenode.policies.replacing import Changes, ReplacingPolicy
 from edgenode.policies.state import capture, reinstate
-from edgenode.policies.view import Arrays, Facts, Floats, Ints, Note, RequestBatch
+from edgenode.policies.view import Arrays, Facts, Floats, Ints, Note, Observation, RequestBatch
 
 _SHARES_REMEMBERED = 20_000  # requests
 _REQUESTS_PER_REVIEW = 8
@@ -39,7 +39,7 @@ class Gossip(ReplacingPolicy):
 
     @classmethod
     def prepare(cls, params: Any, facts: Facts) -> Arrays:
-        return {"overlapping": np.array(facts.overlapping)}
+        return {"overlapping": np.array(facts.overlapping), "delayed": np.array(facts.delivery == "delayed")}
 
     @classmethod
     def warnings(cls, params: Any, facts: Facts) -> list[str]:
@@ -69,6 +69,8 @@ class Gossip(ReplacingPolicy):
         self._ids = [*view.neighbours, view.id]
         self._missed, self._way = -1, 0  # the item that `owner` was last asked about, and its answer
         self._passed_on: set[int] = set()
+        if view.data["delayed"]:  # elsewhere, the node is spared building an observation
+            self.learn = self._watch_fetches  # type: ignore[method-assign]
 
     def rounds(self, period: int) -> int:
         self.worth.period = period
@@ -175,6 +177,12 @@ class Gossip(ReplacingPolicy):
         admission = self.admission
         helpers = [self.around, self.forecast, admission.heap]
         return [*helpers, admission.free, admission.hand, self.group_requests, self.record, self.span]
+
+    def _watch_fetches(self, seen: Observation) -> None:
+        assert seen.transfers is not None
+        items = np.append(seen.transfers.fetching, seen.transfers.arrived)
+        if count := int((~self.view.peer_holds[:, items].any(axis=0)).sum()):
+            self.around.count_fetches(count)
 
     def _write_record(self, items: Ints, weights: Floats, reach: Floats | None) -> None:
         self.record = {"items": compact(items)}

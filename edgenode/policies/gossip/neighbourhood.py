@@ -1,5 +1,6 @@
 """Whom a node can serve, and what a copy here would add to what the other caches give them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from edgenode.policies.growth import grown
 from edgenode.policies.view import Arrays, Bools, Floats, Ints, LinkState, NodeView
 
 _PERIODS_BETWEEN_REPEATS = 16  # a lost note is made good by the next
+_FETCHES_REMEMBERED = 2000  # each counts once for every period that it lasts
 
 
 def compact(ids: Ints) -> NDArray[Any]:
@@ -43,6 +45,19 @@ class Neighbourhood:
         self.rates = b""  # the link rates that `savings` stands on
         self.relayed: list[int] = []  # the neighbours that some other neighbour cannot hear
         self.last_relay = b""
+        self.fetches = self.sharers = (
+            0.0  # faded sums of the open fetches from the origin, and of their square
+        )
+        self.congestion = 1.0  # the factor by which the origin's link is dearer than when idle
+
+    def count_fetches(self, count: int) -> None:
+        """Take the number of fetches that shared the origin's link in one period."""
+        fading = math.exp(-count / _FETCHES_REMEMBERED)
+        self.fetches, self.sharers = self.fetches * fading + count, self.sharers * fading + count * count
+        # In a processor-sharing queue, one more fetch adds its idle time x the slowdown squared to all waits.
+        congestion = (self.sharers / self.fetches) ** 2
+        if abs(math.log(congestion / self.congestion)) > 0.2:  # every change costs a note and a review
+            self.congestion, self.rates = congestion, b""
 
     def distant(self) -> int:
         """How many caches serve a neighbour and cannot be heard here."""
@@ -152,7 +167,7 @@ class Neighbourhood:
         self.parts = parts = np.zeros_like(self.parts)
         # What a parent holds is unknown, so a miss is taken to go through it to the origin.
         above = np.array([0.0, 0.0] if links.parent is None else [1 / links.parent, links.parent_rtt])
-        parts[:, me] = (above + np.array([1 / links.origin, links.origin_rtt]))[:, None]
+        parts[:, me] = (above + np.array([self.congestion / links.origin, links.origin_rtt]))[:, None]
         parts[:, me, :me] = (parts[:, me, :me] - [1 / links.inbound, links.rtts]) * links.up
         if links.parent is not None:  # a sibling that is slower than the parent is never asked
             time = self.typical_size / links.inbound + links.rtts
@@ -163,7 +178,7 @@ class Neighbourhood:
             theirs = self.their_savings.get(sender, {}), self.their_trips.get(sender, {})
             parts[:, group, :me] = [[part.get(node, 0.0) for node in self.view.neighbours] for part in theirs]
             parts[:, group, group] = above + np.array(
-                [1 / links.peer_origin[group], links.peer_origin_rtts[group]]
+                [self.congestion / links.peer_origin[group], links.peer_origin_rtts[group]]
             )
             parts[:, group, me] = parts[:, group, group] - [1 / links.outbound[group], links.rtts[group]]
             if self.view.id in theirs[0] and not any(part.get(self.view.id) for part in theirs):
