@@ -29,7 +29,7 @@ Runs = Sequence[edgenode.Result]
 Case = tuple[str, dict[str, Any]]  # a scenario and its keys
 
 
-class Options:
+class Sections:
     def __init__(self, options: argparse.Namespace, scratch: Path) -> None:
         self.seeds, self.scratch = range(1, options.seeds + 1), scratch
         self.phones, self.traces, self.samples = options.phones, options.traces, options.samples
@@ -212,9 +212,9 @@ def main() -> None:
     if options.log is None and {"log", "ablation"} & {*options.sections}:
         parser.error("the sections log and ablation need --log")
     with tempfile.TemporaryDirectory() as scratch:
-        options = Options(options, Path(scratch))
+        sections_of_page = Sections(options, Path(scratch))
         for section in options.sections:
-            getattr(options, section)()
+            getattr(sections_of_page, section)()
 
 
 if __name__ == "__main__":
