@@ -17,7 +17,7 @@ import edgenode
 from benchmarks.bare_zmq import bare_loop, record_traffic, timed
 from benchmarks.dense_jal import dense_jal
 from benchmarks.dense_marl import dense_marl
-from controller.scenario.files import parse_assignment
+from controller.scenario.files import parse_assignments
 from controller.scenario.model import Scenario
 from controller.world import build_world
 from edgenode.api.run import resolve
@@ -43,7 +43,7 @@ def bare_messages(scenario: Any, **options: Any) -> Action:
 
 
 def _on_a_log(scenario: Any, assignments: list[str], **options: Any) -> Scenario:
-    return resolve(scenario, dict(map(parse_assignment, assignments)), **options)
+    return resolve(scenario, parse_assignments(assignments), **options)
 
 
 def loaded(scenario: Any, **options: Any) -> Action:
