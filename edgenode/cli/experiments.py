@@ -221,7 +221,7 @@ def reproduce(
     from controller.scenario.files import parse_assignments
     from edgenode.experiments.commands import reproduce as reproducing
     from edgenode.experiments.commands.report import write_report
-    from edgenode.experiments.papers.paper import Options
+    from edgenode.experiments.papers._paper import Options
     from edgenode.experiments.reporting.folder import standing_folder
 
     _check_output(as_json, form)

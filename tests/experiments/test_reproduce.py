@@ -6,7 +6,7 @@ import pytest
 import edgenode
 from edgenode.experiments import papers
 from edgenode.experiments.commands.reproduce import reproduce
-from edgenode.experiments.papers.paper import Options
+from edgenode.experiments.papers._paper import Options
 from edgenode.experiments.running.runner import Runner
 from tests.experiments.helpers import job_files, rows_of, write_plugin, write_scenario, write_trace
 from tests.support import command, run_inline

@@ -13,7 +13,7 @@ from edgenode.api.run import resolve
 from edgenode.experiments.analysis.claims import SMALLER, Finding
 from edgenode.experiments.analysis.listings import Listed
 from edgenode.experiments.design.arms import Arm
-from edgenode.experiments.papers.paper import Options, Paper
+from edgenode.experiments.papers._paper import Options, Paper
 from edgenode.experiments.reporting.folder import save
 from edgenode.experiments.reporting.manual import read_page, rewrite_page
 from edgenode.experiments.reporting.records import (

@@ -17,7 +17,7 @@ from edgenode.experiments.analysis.claims import (
 from edgenode.experiments.analysis.listings import Listing, Row, against_simple_rules
 from edgenode.experiments.analysis.metrics import Metric
 from edgenode.experiments.design.arms import Arm, Outcomes, vary
-from edgenode.experiments.papers.paper import Options, Paper
+from edgenode.experiments.papers._paper import Options, Paper
 from edgenode.experiments.reporting.charts import Line, Plot
 from edgenode.experiments.reporting.figures import Figure, Panel, against, bars, over_time
 

@@ -3,8 +3,8 @@ import pytest
 
 from controller.world import build_world
 from edgenode.experiments.commands.reproduce import _departs, reproduce
+from edgenode.experiments.papers._paper import Options
 from edgenode.experiments.papers.d2d import plan
-from edgenode.experiments.papers.paper import Options
 from edgenode.experiments.running.runner import Runner
 from tests.policies.d2d.cells import world_of
 

@@ -7,7 +7,7 @@ pytest.importorskip("jax")
 
 from edgenode.experiments.commands.reproduce import reproduce
 from edgenode.experiments.papers import delayed_hits
-from edgenode.experiments.papers.paper import Options
+from edgenode.experiments.papers._paper import Options
 from edgenode.experiments.running.runner import Runner
 from edgenode.policies.decor import learning
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from edgenode.experiments.commands.reproduce import reproduce
+from edgenode.experiments.papers._paper import Options
 from edgenode.experiments.papers.fran import plan
-from edgenode.experiments.papers.paper import Options
 from edgenode.experiments.running.runner import Runner
 from tests.policies.fran.support import needs_jax
 

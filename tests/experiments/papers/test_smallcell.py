@@ -1,5 +1,5 @@
 from edgenode.experiments.commands.reproduce import reproduce
-from edgenode.experiments.papers.paper import Options
+from edgenode.experiments.papers._paper import Options
 from edgenode.experiments.running.runner import Runner
 
 
