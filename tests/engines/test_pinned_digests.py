@@ -58,4 +58,6 @@ def digest_of(case):
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_digest_is_the_pinned_one(case):
-    assert digest_of(case) == json.loads(PINNED.read_text())[case]
+    """Radio links get their rates from NumPy's logarithms, which round differently with AVX-512."""
+    pinned = json.loads(PINNED.read_text())
+    assert digest_of(case) in (pinned[case], pinned.get(f"{case}, with AVX-512"))

@@ -28,7 +28,7 @@ _USER = -1  # in place of how a node asks
 
 
 class TimedNode:
-    """Any method may raise what the policy raises. `begin_period` comes first, and `finish` last."""
+    """Any method may raise what the policy raises. `finish` comes last."""
 
     def __init__(self, setup: Setup, links: Links, policy: type[Policy], driver: Driver) -> None:
         self.setup, self.id, self.driver = setup, setup.node, driver
@@ -77,7 +77,11 @@ class TimedNode:
         if last:
             ended.ended = False  # other nodes' last requests may still make this one fetch
         else:
-            self.period, self.account = period, Account(self.id, period)
+            if ended.period < 0:  # on a real clock, another node's request can come before the first period
+                ended.period, ended.ended = period, False
+            else:
+                self.account = Account(self.id, period)
+            self.period = period
             self.accounts.append(self.account)
             self.signalling.account = self.account
             if running and type(self.policy).learn is not Policy.learn:
