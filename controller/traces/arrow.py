@@ -1,6 +1,7 @@
 """Moves arrays to and from Arrow. pyarrow's own ways first import pandas, which takes up to a second."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,6 +10,18 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 Texts: TypeAlias = Any  # an Arrow array of strings, none of them null
+
+
+@contextlib.contextmanager
+def system_memory() -> Iterator[None]:
+    """Arrow's own allocator keeps what it has freed from NumPy, which raises a run's peak."""
+    before = pa.default_memory_pool()
+    pa.set_memory_pool(pa.system_memory_pool())
+    try:
+        yield
+    finally:
+        pa.set_memory_pool(before)
+        pa.system_memory_pool().release_unused()
 
 
 def texts(cells: Sequence[str]) -> Texts:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from controller.scenario.limits import MAX_ITEMS, MAX_NODES
 from controller.traces import movielens
+from controller.traces.arrow import system_memory
 from controller.traces.folders import TraceFiles, users_file_name
 from controller.traces.formats.table_layouts import RATINGS
 from controller.traces.gather import Gathered
@@ -26,7 +27,7 @@ _ROWS_AT_ONCE = 2**20
 
 
 def read_trace(files: TraceFiles, settings: TraceSettings) -> Trace:
-    with reading(files) as advance:
+    with system_memory(), reading(files) as advance:
         return _Assembly(Gathered(files, settings, advance)).trace()
 
 
