@@ -1,13 +1,16 @@
-"""A small run of each built-in policy. As a program it adds the missing ones to the stored checkpoints."""
+"""A small run of each built-in policy. As a program it stores the missing checkpoints, and those named."""
 
+import sys
 import zipfile
 from itertools import islice
 
+import edgenode
 from edgenode.node.checkpoint import pack_checkpoint
 from edgenode.policies.registry import BUILT_IN
 from tests.support import FIXTURES, small, step_through
 
-STORED = FIXTURES / "checkpoints.zip"
+# One archive for each release that added samples, the oldest first.
+STORED = [FIXTURES / "checkpoints.zip", *sorted(FIXTURES.glob("checkpoints-*.zip"))]
 SAVED_AFTER = 20
 
 # The stored checkpoints come from these settings, so they are not shared with tests that may change theirs.
@@ -42,7 +45,15 @@ def first_node_after_saving(run):
     return nodes[0]
 
 
+def samples_of(policy):
+    samples = (zipfile.Path(archive, policy) for archive in STORED)
+    return [sample.read_bytes() for sample in samples if sample.exists()]
+
+
 if __name__ == "__main__":
-    with zipfile.ZipFile(STORED, "a", zipfile.ZIP_LZMA) as archive:
-        for name in sorted(set(POLICIES) - set(archive.namelist())):
+    wanted = [name for name in POLICIES if name in sys.argv or not samples_of(name)]
+    with zipfile.ZipFile(
+        FIXTURES / f"checkpoints-{edgenode.__version__}.zip", "a", zipfile.ZIP_LZMA
+    ) as archive:
+        for name in wanted:
             archive.writestr(name, pack_checkpoint(first_node_after_saving(run_of(name)), SAVED_AFTER))

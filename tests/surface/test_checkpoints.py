@@ -1,14 +1,11 @@
-import zipfile
-
 import pytest
 
 from edgenode.node.checkpoint import unpack_checkpoint
 from tests.policies.fran.support import needs_jax
-from tests.surface.checkpoints import POLICIES, STORED, first_node_after_saving, run_of
+from tests.surface.checkpoints import POLICIES, first_node_after_saving, run_of, samples_of
 
 NEURAL = ("dqn", "marl-ddqn", "decor")
 CASES = [pytest.param(name, marks=needs_jax if name in NEURAL else ()) for name in POLICIES]
-CASES = [case for case in CASES if case.values != ("gossip",)]  # its method has changed: see below
 
 
 def placements(run):
@@ -17,8 +14,7 @@ def placements(run):
 
 def restore_first_node(run, sample):
     node = first_node_after_saving(run)
-    with zipfile.ZipFile(STORED) as archive:
-        _, state = unpack_checkpoint(archive.read(sample), node.setup)
+    _, state = unpack_checkpoint(sample, node.setup)
     node.policy = type(node.policy)(node.view, node.policy.params)
     node.restore(state)
     return node
@@ -29,14 +25,14 @@ def test_a_stored_checkpoint_goes_on_as_if_never_stopped(policy):
     """A checkpoint names the policy's attributes, so a change to them needs a migration in `restore`."""
     unbroken, resumed = run_of(policy), run_of(policy)
     first_node_after_saving(unbroken)
-    restore_first_node(resumed, policy)
+    restore_first_node(resumed, samples_of(policy)[-1])
     assert placements(resumed) == placements(unbroken)
 
 
 def test_a_checkpoint_of_gossips_first_method_keeps_its_cache_and_its_counts():
     unbroken, resumed = run_of("gossip"), run_of("gossip")
     counted = first_node_after_saving(unbroken).policy.forecast.pooled
-    node = restore_first_node(resumed, "gossip")
+    node = restore_first_node(resumed, samples_of("gossip")[0])
     policy = node.policy
     held = policy.admission.held().tolist()
     assert held == node.cache.held.tolist() == [0, 2, 16, 28]
