@@ -18,6 +18,7 @@ import numpy as np
 from controller import liveness
 from controller.metrics import COLUMNS, COUNT_COLUMNS, DIGESTED, Collector, ReportBlock
 from controller.scenario.files import to_toml
+from controller.scenario.limits import MAX_NODES
 from controller.scenario.model import Scenario
 from protocol.arrays import Floats
 from protocol.errors import InputError, RunError
@@ -174,6 +175,8 @@ def read_summary(folder: Path) -> dict[str, Any]:
         ):
             if type(summary[key]) is not kind or (kind is int and summary[key] < 0):
                 raise ValueError(f"'{key}' cannot be {reprlib.repr(summary[key])}")
+        if summary["nodes"] > MAX_NODES:
+            raise ValueError(f"'nodes' cannot be {reprlib.repr(summary['nodes'])}")
         if not liveness.is_dead(folder, summary):
             return summary
         if json.loads(path.read_text(encoding="utf-8-sig")) != summary:  # it has just ended in good order

@@ -1,7 +1,10 @@
 """The fuzzer starts from input that is accepted, and what it once found is now refused."""
 
+import json
+
 import pytest
 
+import edgenode
 from benchmarks.fuzz.targets import TARGETS
 from controller.scenario.files import load_scenario, parse_assignments, to_toml
 from edgenode.experiments.design.grid import parse_axes
@@ -33,3 +36,10 @@ def test_a_bare_date_is_text_in_an_option_and_refused_in_a_file(tmp_path):
     (tmp_path / "dated.toml").write_text("policy.since = [2024-01-01]")
     with pytest.raises(InputError, match="2024-01-01 in quotes"):
         load_scenario(tmp_path / "dated.toml")
+
+
+def test_a_summary_without_periods_cannot_ask_for_memory_by_its_nodes(tmp_path):
+    summary = edgenode.run(periods=1, engine="inline", out=tmp_path / "run").summary
+    (tmp_path / "run" / "summary.json").write_text(json.dumps({**summary, "periods": 0, "nodes": 2**31}))
+    with pytest.raises(InputError, match="'nodes' cannot be 2147483648"):
+        edgenode.load_result(tmp_path / "run")
