@@ -98,7 +98,8 @@ def test_an_own_policy_outlives_a_killed_node_and_a_killed_controller(up, checko
         key = cluster.execute("node1", "cat", "/keys/cluster.key").stdout
         assert key.startswith("edgenode cluster key")
     (folder,) = (checkout / "results" / "compose").iterdir()
-    assert edgenode.load_result(folder)["state"] == "dead"
+    # A container counts as another machine, so only its silence shows that the run has died.
+    until(lambda: edgenode.load_result(folder)["state"] == "dead")
     with up(**own, EDGENODE_RESUME=f"results/compose/{folder.name}/") as cluster:
         cluster.start("controller")
         assert cluster.wait("controller") == 0, cluster.log("controller")
