@@ -129,6 +129,7 @@ def _signed_request(text: str) -> None:
 
 
 def _client_headers(text: str) -> None:
+    text = os.fsencode(text).decode("latin-1")  # `clone` takes no surrogates
     lines = (line.partition(": ") for line in text.split("\n"))
     request = _REQUEST.clone(headers=[(name, value) for name, _, value in lines if name.isascii()])
     front._precondition(request, "a", 10**9)

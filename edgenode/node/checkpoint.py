@@ -46,7 +46,7 @@ def unpack_checkpoint(data: bytes, setup: Setup) -> tuple[int, Any]:
         if saved["node"] != setup.node:
             raise CheckpointError("it is another node's")
         return int(saved["periods"]), saved["state"]
-    except (ValueError, TypeError, KeyError, msgpack.UnpackException):
+    except (ValueError, TypeError, KeyError, OverflowError, msgpack.UnpackException):
         raise CheckpointError("it is damaged") from None
 
 

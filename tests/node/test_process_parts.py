@@ -113,6 +113,7 @@ def test_a_checkpoint_of_format_1_opens(tmp_path):
         (lambda data: b"", {}, "it is damaged"),
         (lambda data: data[:-1], {}, "it is damaged"),
         (lambda data: data[:-9] + bytes([data[-9] ^ 1]) + data[-8:], {}, "it is damaged"),
+        (lambda data: pack_checkpoint(trained()[0], float("inf")), {}, "it is damaged"),
         (lambda data: data.replace(b"format\1", b"format\2"), {}, "it has format 2"),
         (lambda data: data, {"run": "other"}, "it is from another run"),
         (lambda data: data, {"node": 2}, "it is another node's"),

@@ -6,6 +6,8 @@ import itertools
 import mimetypes
 import os
 import re
+from collections.abc import Callable
+from datetime import datetime
 from email.utils import formatdate
 from urllib.parse import unquote
 
@@ -101,11 +103,20 @@ def _precondition(request: web.BaseRequest, tag: str, modified: int) -> int | No
     if (tags := request.if_match) is not None:
         if not any(each.value in (tag, "*") and not each.is_weak for each in tags):
             return 412
-    elif (since := request.if_unmodified_since) and modified > since.timestamp():
+    elif (since := _date(lambda: request.if_unmodified_since)) and modified > since.timestamp():
         return 412
     if (tags := request.if_none_match) is not None:
         return 304 if any(each.value in (tag, "*") for each in tags) else None
-    return 304 if (since := request.if_modified_since) and modified <= since.timestamp() else None
+    since = _date(lambda: request.if_modified_since)
+    return 304 if since and modified <= since.timestamp() else None
+
+
+def _date(header: Callable[[], datetime | None]) -> datetime | None:
+    """A malformed date is to be ignored. aiohttp does so, except where a number in it is huge."""
+    try:
+        return header()
+    except OverflowError:
+        return None
 
 
 def _range(request: web.BaseRequest, length: int, headers: dict[str, str]) -> tuple[int, int] | None:
