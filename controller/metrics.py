@@ -95,8 +95,12 @@ class LatencyHistogram(Collector):
     def count(self, parts: Sequence[Floats]) -> None:
         latencies = kernels.joined([self._largest, *parts])
         latencies.sort()
-        bins = latencies.view(np.int64) >> self._DROPPED_BITS
-        ends = np.flatnonzero(np.diff(bins, append=-1))
+        bins = np.right_shift(
+            latencies.view(np.int64), self._DROPPED_BITS, out=np.empty(len(latencies), "i4")
+        )
+        is_last = np.ones(len(bins), bool)
+        np.not_equal(bins[1:], bins[:-1], out=is_last[:-1])
+        ends = is_last.nonzero()[0]
         counts = np.diff(ends, prepend=-1)
         # Each earlier bin went in as one latency.
         counts[bins[ends].searchsorted(self._largest.view(np.int64) >> self._DROPPED_BITS)] += (

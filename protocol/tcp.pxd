@@ -31,5 +31,5 @@ cdef class Pool:
     @cython.locals(connection=Connection)
     cpdef Connection take(self, double now, int64_t flow)
     cpdef double send(self, Connection connection, double now, double size) except? -1
-    cpdef void sent(self, Connection connection, double now)
-    cpdef void release(self, Connection connection, double now, bint keep)
+    cpdef int sent(self, Connection connection, double now) except -1
+    cpdef int release(self, Connection connection, double now, bint keep) except -1

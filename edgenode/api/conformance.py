@@ -13,9 +13,10 @@ from edgenode.engines.virtual_clock import Simulation
 from edgenode.node.periodic.cache import change_order
 from edgenode.node.periodic.machine import Node
 from edgenode.policies.base import Policy
-from edgenode.policies.eviction import Eviction, WithEviction
+from edgenode.policies.eviction import Eviction
 from edgenode.policies.hooks import names_used
 from edgenode.policies.replacing import ReplacingPolicy
+from edgenode.policies.with_eviction import WithEviction
 from edgenode.session.session import Session
 from protocol.arrays import NO_INTS
 from protocol.errors import InputError, RunError

@@ -27,6 +27,7 @@ cdef class Heap:
     cdef int64_t _tickets
     cdef Entry* _entries  # beyond `count`, they keep the free slots
     cdef list _events  # by slot
+    cdef Py_ssize_t _room
 
     cpdef int push(self, double time, Event event) except -1
     cpdef Event first(self)

@@ -11,7 +11,7 @@ from edgenode.node.timed.records import Copy, Fetch
 
 
 class Event:
-    """An entry of a heap."""
+    """An entry of a heap. It can be there several times, and `time` is then that of the last push."""
 
     kind: int
     time: float
@@ -19,14 +19,14 @@ class Event:
     # A transfer is one event from its request to its arrival.
     fetch: Fetch
     size: float
-    on_link: bool
-    copy: Copy
+    on_link = False
+    copy: Copy = None  # type: ignore[assignment]
     message: Any
 
 
 def new_event(kind: int, subject: Any) -> Event:
     event = Event()
-    event.kind, event.subject, event.on_link = kind, subject, False
+    event.kind, event.subject = kind, subject
     return event
 
 

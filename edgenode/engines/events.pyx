@@ -2,10 +2,13 @@
 """events.py, with events from a pool and a heap over an array of times and slots."""
 
 cimport cython
-from cpython.list cimport PyList_GET_ITEM, PyList_SET_ITEM
+from cpython.list cimport PyList_SET_ITEM
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
-from cpython.ref cimport Py_DECREF, Py_INCREF
+from cpython.ref cimport Py_INCREF
 from libc.math cimport INFINITY
+
+cdef extern from "Python.h":
+    object take "PyList_GET_ITEM"(events, Py_ssize_t slot)  # with the list's reference
 
 
 @cython.freelist(64)
@@ -24,11 +27,23 @@ cdef inline bint _precedes(Entry* one, Entry* other) noexcept:
 
 
 cdef inline object _swap(list events, Py_ssize_t slot, new):
-    old = <object>PyList_GET_ITEM(events, slot)
+    old = take(events, slot)
     Py_INCREF(new)
     PyList_SET_ITEM(events, slot, new)
-    Py_DECREF(old)
     return old
+
+
+cdef int _grow(Heap heap) except -1:
+    cdef Py_ssize_t slot, size = 2 * heap._room + 4
+    cdef Entry* entries = <Entry*>PyMem_Realloc(heap._entries, size * sizeof(Entry))
+    if entries == NULL:
+        raise MemoryError
+    heap._entries = entries
+    for slot in range(heap._room, size):
+        entries[slot].slot = slot
+        heap._events.append(None)
+    heap._room = size
+    return 0
 
 
 cdef class Heap:
@@ -39,18 +54,12 @@ cdef class Heap:
         PyMem_Free(self._entries)
 
     cpdef int push(self, double time, Event event) except -1:
-        cdef Py_ssize_t place = self.count, slot
+        if self.count == self._room:
+            _grow(self)
         cdef Entry* entries = self._entries
-        if place == len(self._events):
-            entries = <Entry*>PyMem_Realloc(entries, (2 * place + 4) * sizeof(Entry))
-            if entries == NULL:
-                raise MemoryError
-            self._entries = entries
-            for slot in range(place, 2 * place + 4):
-                entries[slot].slot = slot
-                self._events.append(None)
-        slot, event.time = entries[place].slot, time
+        cdef Py_ssize_t place = self.count, slot = entries[place].slot
         _swap(self._events, slot, event)
+        event.time = time
         while place and entries[(place - 1) >> 1].time > time:
             entries[place] = entries[(place - 1) >> 1]
             place = (place - 1) >> 1

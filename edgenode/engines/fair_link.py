@@ -15,7 +15,9 @@ class FairLink:
 
     def __init__(self, rate: float) -> None:
         self.rate = rate
-        self.wakes_at = NEVER  # kept by whoever schedules its events
+        # These two are kept by whoever schedules its events.
+        self.wakes_at = NEVER
+        self.waking: Event = None  # type: ignore[assignment]
         self._progress = self._updated = 0.0
         self._heap = Heap()
         self._open = 0

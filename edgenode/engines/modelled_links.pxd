@@ -21,26 +21,26 @@ cdef class Network:
     cdef readonly list ports, reports, warnings
     cdef public Port active
     cdef readonly FairLink shared_origin
-    cdef Heap future
+    cdef readonly Heap future
 
-    cpdef void run_until(self, double time)
+    cpdef int run_until(self, double time) except -1
     @cython.locals(port=Port, sender=Py_ssize_t, receivers=list)
-    cpdef void step(self)
-    cdef void carry(self, Event transfer, Link link)
+    cpdef int step(self) except -1
+    cdef carry(self, Event transfer, Link link)
     @cython.locals(transfer=Event)
-    cdef void next_of_flow(self, Link link, flow)
-    cdef void post(self, Link link, message, double size)
-    cdef void schedule(self, FairLink share)
+    cdef next_of_flow(self, Link link, flow)
+    cdef post(self, Link link, message, double size)
+    cdef int schedule(self, FairLink share) except -1
     @cython.locals(wait=double)
-    cdef void _start(self, Event transfer, Link link)
-    cdef void _put_on_link(self, Event event, Link link)
+    cdef int _start(self, Event transfer, Link link) except -1
+    cdef int _put_on_link(self, Event event, Link link) except -1
     @cython.locals(event=Event, wait=double)
-    cdef void _next_message(self, Link link)
-    cdef void _message_has_crossed(self, Link link)
+    cdef int _next_message(self, Link link) except -1
+    cdef int _message_has_crossed(self, Link link) except -1
     @cython.locals(link=Link)
-    cdef void _wake(self, FairLink share)
+    cdef _wake(self, FairLink share)
     @cython.locals(source=Port)
-    cdef void _move_transfer(self, Event transfer, Link link)
+    cdef _move_transfer(self, Event transfer, Link link)
 
 @cython.final
 cdef class Link:
@@ -54,14 +54,16 @@ cdef class Link:
     cdef Connection for_mail
     cdef object mail
 
-cdef void _break_off(Link link)
+cdef FairLink _new_share()
+cdef int _break_off(Link link) except -1
 
 cdef class Port(Driver):
     cdef readonly Network network
     cdef readonly Py_ssize_t id
     cdef readonly TimedNode node
-    cdef list _sources, _receivers, _by_delay
+    cdef list _sources, _by_source, _receivers, _by_delay
     cdef dict _links, _inbound
+    cdef Event _announcing
     cdef Tcp _tcp
     cdef readonly bint charges
     cdef double _bytes_per_size
@@ -70,15 +72,17 @@ cdef class Port(Driver):
     cpdef fetch(self, Fetch fetch)
     @cython.final
     @cython.locals(link=Link)
-    cdef Link link_from(self, source)
+    cdef Link link_from(self, Py_ssize_t source)
     @cython.locals(given_up=Event, link=Link, stage=cython.int)
     cpdef double cancel(self, transfer) except? -1
     @cython.locals(transfer=Event, link=Link)
-    cpdef void answer(self, asker, Copy copy)
+    cpdef answer(self, asker, Copy copy)
     @cython.locals(delay=double, port=Port)
-    cpdef void send(self, list receivers, message)
-    cpdef void announce_at(self, double time)
+    cpdef send(self, list receivers, message)
+    cpdef announce_at(self, double time)
     @cython.locals(link=Link)
-    cpdef void report(self, report)
+    cpdef report(self, report)
     @cython.final
-    cdef void _tune(self, Link link)
+    cdef Link _add_link(self, Py_ssize_t source, FairLink share)
+    @cython.final
+    cdef int _tune(self, Link link) except -1

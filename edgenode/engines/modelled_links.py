@@ -34,7 +34,7 @@ class Network:
         self.active: Port | None = None  # whose node is at work, to name it if its policy fails
         self.reports: list[Report] = []
         self.warnings: list[str] = []
-        self.shared_origin = FairLink(1.0)  # where all nodes are behind one link
+        self.shared_origin = _new_share()  # where all nodes are behind one link
         self.future = Heap()
 
     def call_at(self, time: float, action: Callable[[], None]) -> None:
@@ -49,8 +49,9 @@ class Network:
 
     def step(self) -> None:
         """Let the next event happen."""
+        self.now = self.future.first_time
         event = self.future.pop()
-        self.now, kind = event.time, event.kind
+        kind = event.kind
         if kind < _CANCELLED:
             self._move_transfer(event, event.subject)
         elif kind == _LINK_WAKES:
@@ -98,7 +99,7 @@ class Network:
         end = share.next_end()
         if end < share.wakes_at:
             share.wakes_at = end
-            self.future.push(end, new_event(_LINK_WAKES, share))
+            self.future.push(end, share.waking)
 
     def _start(self, transfer: Event, link: "Link") -> None:
         """Under TCP it first sits out its waits for acknowledgements, and then takes its share."""
@@ -192,11 +193,13 @@ class Port(Driver):
         self.network, self.id = network, setup.node
         self._sources: list[int] = [ORIGIN, *setup.neighbours.tolist()]
         self._links: dict[int, Link] = {}  # those that have been used
+        self._by_source: list[Any] = [None] * (setup.nodes + 1)  # the same, and quicker to look up
+        self._announcing = new_event(_ANNOUNCES, self)
         self._bytes_per_size: float = setup.delivery["bytes_per_size"]
         self._tcp = Tcp(self._bytes_per_size) if setup.delivery.get("transport") == "tcp" else None
         self.charges = bool(setup.delivery.get("charge_signalling"))
         if setup.delivery["origin_shared"]:
-            self._links[ORIGIN] = Link(self, ORIGIN, network.shared_origin, self._tcp)
+            self._add_link(ORIGIN, network.shared_origin)
         self.set_links(links)
         self.node = TimedNode(setup, links, policy, self)
 
@@ -214,7 +217,7 @@ class Port(Driver):
     def fetch(self, fetch: Fetch) -> Event:
         link, leaves = self.link_from(fetch.source), self.network.now
         transfer = new_event(_ASKS, link)
-        transfer.fetch, transfer.size, transfer.copy = fetch, fetch.size, None  # type: ignore[assignment]
+        transfer.fetch, transfer.size = fetch, fetch.size
         if link.pool is not None:
             transfer.message = connection = link.pool.take(leaves, fetch.request.flow)
             transfer.size, leaves = link.pool.tcp.wire_size(fetch.size), max(leaves, connection.ready)
@@ -222,9 +225,9 @@ class Port(Driver):
         return transfer
 
     def link_from(self, source: int) -> Link:
-        link = self._links.get(source)
+        link: Link = self._by_source[source]
         if link is None:
-            link = self._links[source] = Link(self, source, FairLink(1.0), self._tcp)
+            link = self._add_link(source, _new_share())
             self._tune(link)
         return link
 
@@ -272,7 +275,7 @@ class Port(Driver):
             self.network.future.push(self.network.now + delay, event)
 
     def announce_at(self, time: float) -> None:
-        self.network.future.push(time, new_event(_ANNOUNCES, self))
+        self.network.future.push(time, self._announcing)
 
     def report(self, report: Report) -> None:
         if self._tcp is not None or self.charges:  # a link's load has all that it carried
@@ -287,6 +290,10 @@ class Port(Driver):
     def warn(self, text: str) -> None:
         self.network.warnings.append(text)
 
+    def _add_link(self, source: int, share: FairLink) -> Link:
+        link = self._links[source] = self._by_source[source] = Link(self, source, share, self._tcp)
+        return link
+
     def _tune(self, link: Link) -> None:
         rate, rtt = self._inbound[link.source]
         link.delay = rtt / 2
@@ -294,6 +301,12 @@ class Port(Driver):
             link.pool.delay, link.pool.rtt = 1 / rate, rtt
         link.share.set_rate(self.network.now, rate)
         self.network.schedule(link.share)
+
+
+def _new_share() -> FairLink:
+    share = FairLink(1.0)
+    share.waking = new_event(_LINK_WAKES, share)
+    return share
 
 
 def _break_off(link: Link) -> None:

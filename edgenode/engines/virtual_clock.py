@@ -1,4 +1,3 @@
-# cython: boundscheck=False, wraparound=False, initializedcheck=False, cdivision=True
 """The inline engine under timed delivery: it plays each period's requests and events on modelled links."""
 
 import contextlib
@@ -7,12 +6,9 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from controller.workload import RequestTable
 from edgenode.engines.modelled_links import Network, Port
+from edgenode.engines.users import Users
 from edgenode.node.showing import PolicyError
-from edgenode.node.timed.driver import new_request
 from edgenode.policies.agents.agent import Agent
 from edgenode.session.session import Session
 from protocol.messages import Report
@@ -58,7 +54,7 @@ class Simulation:
         network, end = self.network, self.controller.clock.starts.item(self.controller.dispatched)
         time, waiting = -math.inf, [agent.port for agent in self._agents]
         while (waiting := [port for port in waiting if port.node.turn.waiting]) and time < end:
-            time = min(_next_time(network), end)
+            time = min(network.future.first_time, end)
             self._users.ask_until(network, time)
             network.run_until(time)
         for port in waiting:
@@ -86,7 +82,7 @@ class Simulation:
         network.reports.clear()
         network.warnings.clear()
 
-    def _begin_period(self) -> "Users":
+    def _begin_period(self) -> Users:
         controller, network, period = self.controller, self.network, self.controller.dispatched
         start = controller.clock.starts.item(period)
         network.run_until(start)
@@ -145,54 +141,3 @@ class _HeldBack:
             self.port.node.nearby.now = now
             if (decision := self._decide(self._due.pop())) is not None:
                 self.port.node.place(decision)
-
-
-def _next_time(network: Network) -> float:
-    return network.future.first_time if network.future.count else math.inf
-
-
-class Users:
-    """A period's requests. Each becomes a `Request` when its time has come."""
-
-    def __init__(self, table: RequestTable, sizes: Any, nodes: int) -> None:
-        self.played, self._last_node = 0, nodes
-        self._sizes: Any = _reals(sizes)
-        self._nodes: Any = _wholes(table.nodes)
-        self._items: Any = _wholes(table.items)
-        self._users: Any = _wholes(table.users)
-        self._weights: Any = _reals(table.weights)
-        self._times: Any = _reals(table.times)
-        if {len(table.items)} != {len(table.nodes), len(table.users), len(table.weights), len(self._times)}:
-            raise ValueError("the columns of a period's requests differ in length")
-        further = (table.contexts, table.access, table.sent, table.offsets, table.passes)
-        self._plain = all([column is None for column in further])  # noqa: C419
-        self._further = [None if column is None else column.tolist() for column in further]
-
-    def ask_until(self, network: Network, until: float) -> None:
-        """Play those that come before `until`."""
-        while self.played < self._items.shape[0] and self._times[self.played] < until:
-            place = self.played
-            self.played += 1
-            time, item, node = self._times[place], self._items[place], self._nodes[place]
-            if not (0 <= item < self._sizes.shape[0] and 0 < node <= self._last_node):
-                network.active = None
-                raise ValueError("a request is for no item, or at no node")
-            network.run_until(time)
-            request = new_request(place, item, self._users[place], self._weights[place], self._sizes[item])
-            if not self._plain:
-                contexts, access, sent, offsets, passes = self._further
-                request.context = request.context if contexts is None else contexts[place]
-                request.access = request.access if access is None else access[place]
-                request.sent = request.sent if sent is None else sent[place]
-                request.offset = 0.0 if offsets is None else offsets[place]
-                request.passes = passes is not None and passes[place]
-            network.active = port = network.ports[node - 1]
-            port.node.user_asks(time, time, request, None)
-
-
-def _wholes(column: Any) -> Any:
-    return np.ascontiguousarray(column, np.int64).data
-
-
-def _reals(column: Any) -> Any:
-    return np.ascontiguousarray(column, np.float64).data

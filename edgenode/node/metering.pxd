@@ -9,4 +9,4 @@ cdef class LinkMeter:
     cdef dict _links
 
     @cython.locals(link=_Link)
-    cpdef void add(self, source, double size, double took=*, double idle_time=*)
+    cpdef int add(self, source, double size, double took=*, double idle_time=*) except -1

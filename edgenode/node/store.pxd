@@ -6,7 +6,7 @@ from edgenode.policies.slots cimport Slots
 
 cdef double _NO_LIMIT
 
-cpdef void check_fits(double size, double capacity)
+cpdef int check_fits(double size, double capacity) except -1
 
 cdef class Store:
     cdef readonly const double[::1] sizes
@@ -21,9 +21,9 @@ cdef class Store:
     cpdef bint make_room(self, double size, double evictions) except -1
     @cython.locals(victim=Py_ssize_t)
     cdef Py_ssize_t evict(self) except? -1
-    cpdef void follow(self, admitted, list evicted)
+    cpdef int follow(self, admitted, list evicted) except -1
     @cython.final
     cdef bint has_place(self, Py_ssize_t item) noexcept
-    cdef void enter(self, Py_ssize_t item)
+    cdef int enter(self, Py_ssize_t item) except -1
     @cython.locals(slot=Py_ssize_t)
     cdef Py_ssize_t leave(self, Py_ssize_t item) except -1

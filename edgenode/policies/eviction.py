@@ -1,13 +1,13 @@
-# cython: boundscheck=False, wraparound=False, initializedcheck=False, cdivision=True
+# cython: boundscheck=False, wraparound=False, initializedcheck=False, cdivision=True, binding=True
 """The interface of a rule that admits and evicts."""
 
 from collections import Counter
 from types import SimpleNamespace
 from typing import Any, ClassVar, TypeAlias
 
-from edgenode.policies.base import NoParams, Policy, Sees
+from edgenode.policies.base import NoParams
 from edgenode.policies.state import attributes, capture, reinstate
-from edgenode.policies.view import Arrays, Facts, NodeView, RequestBatch
+from edgenode.policies.view import Arrays, Facts, NodeView
 
 _GIVEN = ("view", "params", "cached", "free", "_sizes")  # by the node, so no checkpoint needs them
 
@@ -97,34 +97,3 @@ class Eviction:
             self.on_remove(item, "dropped")
         for item in added:
             self.on_admit(item)
-
-
-class WithEviction(Policy):
-    """A policy that has a rule beside it. Alone, it is how a rule runs wherever a policy can."""
-
-    sees: ClassVar[Sees] = "requests"
-    rule: ClassVar[type[Eviction]]
-
-    @classmethod
-    def prepare(cls, params: Any, facts: Facts) -> Arrays:
-        return cls.rule.prepare(params, facts)
-
-    @classmethod
-    def warnings(cls, params: Any, facts: Facts) -> list[str]:
-        return cls.rule.warnings(params, facts)
-
-    def make_eviction(self, cached: Any) -> Eviction:
-        self.eviction = self.rule(self.view, self.params, cached)
-        return self.eviction
-
-    def usual_router(self) -> Any:
-        """Its class, under timed delivery and where the user names none. None is `nearest`."""
-
-    def before_batch(self, requests: RequestBatch) -> None:
-        """Under instant and delayed delivery, the requests that the rule is about to get."""
-
-    def state(self) -> Any:
-        return self.eviction.state()
-
-    def restore(self, state: Any) -> None:
-        self.eviction.restore(state)

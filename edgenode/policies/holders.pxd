@@ -39,9 +39,9 @@ cdef class SparseHolders(Holders):
     @cython.locals(slot=Py_ssize_t, count=Py_ssize_t, row=Py_ssize_t, bits=int, byte=Py_ssize_t)
     cdef Py_ssize_t find(self, Py_ssize_t item) noexcept
     @cython.locals(byte=Py_ssize_t, bit=int, place=Py_ssize_t)
-    cpdef void apply(self, Py_ssize_t row, Update update)
+    cpdef apply(self, Py_ssize_t row, Update update)
     @cython.final
     @cython.locals(slot=Py_ssize_t, bit=int)
-    cdef void mark(self, Py_ssize_t row, Py_ssize_t item, bint held)
+    cdef int mark(self, Py_ssize_t row, Py_ssize_t item, bint held) except -1
     @cython.final
     cdef void _free_if_empty(self, Py_ssize_t slot, Py_ssize_t item) noexcept

@@ -1,7 +1,6 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False, cdivision=True
 """Which neighbours hold an item, as far as a node has heard. Rows are the neighbours in id order."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -150,23 +149,3 @@ class SparseHolders(Holders):
             self._flags, self._full = full.view(np.uint8).data, full[:]
             self._full.flags.writeable = False
         return self._full
-
-
-class HeldItems(Sequence[Ints]):
-    """`NodeView.peer_items`, worked out when it is read: most policies never do."""
-
-    def __init__(self, holders: SparseHolders, rows: int) -> None:
-        self._holders = holders
-        self.known: list[Ints | None] = [None] * rows
-
-    def __len__(self) -> int:
-        return len(self.known)
-
-    def __getitem__(self, row: Any) -> Any:
-        rows = range(len(self.known))[row]
-        if isinstance(rows, range):
-            return [self[each] for each in rows]
-        if (items := self.known[rows]) is None:
-            items = self.known[rows] = self._holders.items_of(rows)
-            items.flags.writeable = False
-        return items

@@ -3,11 +3,12 @@
 from typing import Any, cast
 
 from edgenode.policies.base import Policy
-from edgenode.policies.eviction import Eviction, WithEviction
+from edgenode.policies.eviction import Eviction
 from edgenode.policies.replacing import ReplacingPolicy
 from edgenode.policies.routers.base import Router
 from edgenode.policies.routers.detour import DetourRouter
 from edgenode.policies.routers.hashing import BoundedHashRouter, HashRouter
+from edgenode.policies.with_eviction import WithEviction
 
 HASH = "hash-"  # `hash-NAME` is short for `NAME@hash`
 ROUTERS: dict[str, type[Router]] = {

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple, cast
 from edgenode.policies import adapter
 from edgenode.policies.base import Policy
 from edgenode.policies.classic.lru import Lru
-from edgenode.policies.eviction import Eviction, WithEviction
+from edgenode.policies.eviction import Eviction
 from edgenode.policies.pairing import router_of
 from edgenode.policies.replacing import Changes, ReplacingPolicy
 from edgenode.policies.routers.base import Router
 from edgenode.policies.routers.hashing import HashRouter
 from edgenode.policies.view import Ints, NodeView, RequestBatch
+from edgenode.policies.with_eviction import WithEviction
 
 
 class Roles(NamedTuple):

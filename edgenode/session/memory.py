@@ -9,8 +9,8 @@ from controller.topologies import mesh
 from controller.world import World
 from edgenode.node.memory import usable_bytes
 from edgenode.policies.base import Policy
-from edgenode.policies.eviction import WithEviction
 from edgenode.policies.pairing import replaces
+from edgenode.policies.with_eviction import WithEviction
 from protocol.codec import LARGEST_MESSAGE
 from protocol.errors import InputError
 

@@ -12,7 +12,6 @@ from controller.scenario.model import Scenario
 from controller.world import World
 from edgenode.node.showing import seal
 from edgenode.policies.base import Policy
-from edgenode.policies.eviction import WithEviction
 from edgenode.policies.pairing import has_owners, replaces, router_of
 from edgenode.policies.params import check_keys, make_params
 from edgenode.policies.plugins import Found, find_policy, is_plugin, pair_with
@@ -20,6 +19,7 @@ from edgenode.policies.routers.base import Router
 from edgenode.policies.routers.detour import DetourRouter
 from edgenode.policies.routers.hashing import HashRouter
 from edgenode.policies.view import Facts, Stretch
+from edgenode.policies.with_eviction import WithEviction
 from protocol.errors import InputError, RunError
 
 # Stored logs and models hold a digest of these keys. Any other enters it only where it is not at its default.

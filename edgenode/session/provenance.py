@@ -8,8 +8,8 @@ from importlib import metadata
 
 from controller.machine import Controller
 from controller.scenario.model import Scenario
-from edgenode.policies.eviction import WithEviction
 from edgenode.policies.pairing import ROUTERS, has_owners, router_of
+from edgenode.policies.with_eviction import WithEviction
 from edgenode.session.policy_choice import ChosenPolicy
 from protocol import build
 

@@ -11,5 +11,5 @@ cdef class Directory:
 
     cpdef dict receive(self, period, inbox)
     cpdef tuple route(self, requests, reach)
-    cpdef void _believe(self, Py_ssize_t row, items)
-    cdef void _forget(self, Py_ssize_t row)
+    cpdef _believe(self, Py_ssize_t row, items)
+    cdef int _forget(self, Py_ssize_t row) except -1

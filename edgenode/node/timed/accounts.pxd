@@ -23,12 +23,12 @@ cdef class Account:
     cdef int64_t _false_hits, _delayed_hits, _passed, _revalidated
     cdef double _size, _size_local, _size_peer, _latency, _weighted_latency, _reward, _stretch, _stretch_size
 
-    cdef void _clear(self)
-    cdef void count(self, Request request, double latency, double saved, Copy copy)
+    cdef int _clear(self) except -1
+    cdef count(self, Request request, double latency, double saved, Copy copy)
     cdef void count_cached(self, double size_local, double size_peer) noexcept
-    cdef void charge(self, Py_ssize_t source, double size, double took, double idle_time)
+    cdef int charge(self, Py_ssize_t source, double size, double took, double idle_time) except -1
     @cython.locals(stretch=double, part=double)
-    cdef void spread(self, double size, double start, double end)
+    cdef int spread(self, double size, double start, double end) except -1
     @cython.locals(row=Py_ssize_t)
     cdef Py_ssize_t _row_of(self, Py_ssize_t source) except -1
-    cdef void _close_stretch(self)
+    cdef int _close_stretch(self) except -1

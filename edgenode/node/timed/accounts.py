@@ -8,12 +8,14 @@ import numpy as np
 from edgenode.node.timed.records import Copy, Request
 from edgenode.policies.growth import doubled
 from protocol.arrays import NO_INTS, Ints
+from protocol.kernels import constructor
 from protocol.messages import STRETCH, Costs, Replies, Report, Tally, Traffic
 
 _ORIGIN = 0
 _STRETCH = STRETCH
 # The columns for a source: those of `Report.links`, and then the requests that it served.
 _ID, _SIZE, _TRANSFERS, _STALL, _HITS = 0, 1, 2, 3, 4
+_new_report, _new_tally, _new_traffic = constructor(Report), constructor(Tally), constructor(Traffic)
 
 
 class Account:
@@ -111,7 +113,7 @@ class Account:
             else:
                 peer_size += row[_SIZE]
         self._close_stretch()
-        tally = Tally(
+        tally = _new_tally(
             requests=self.requests,
             local_hits=self._local_hits,
             peer_hits=sum(peer_hits[1::2]),
@@ -125,8 +127,8 @@ class Account:
             weighted_latency_sum=self._weighted_latency,
             reward=self._reward,
         )
-        traffic = Traffic(origin_size=origin_size, peer_size=peer_size, parent_hits=self._parent_hits)
-        report = Report(
+        traffic = _new_traffic(origin_size=origin_size, peer_size=peer_size, parent_hits=self._parent_hits)
+        report = _new_report(
             node=self.node,
             period=self.period,
             tally=tally,
@@ -134,12 +136,12 @@ class Account:
             held=self.held,
             latencies=np.asarray(self._latencies)[: self.requests].copy(),
             traffic=traffic,
-            note_bytes=self.note_bytes,
             links=np.array(links) if links else None,
             peer_hits=np.array(peer_hits, np.int64) if peer_hits else None,
-            replies=Replies(self._passed, self._revalidated, self.after_first_byte),
-            users=np.array(self._users, np.int64) if self._per_user else None,
             origin_stretches=np.array(self._stretches) if self._stretches else None,
+            users=np.array(self._users, np.int64) if self._per_user else None,
+            replies=Replies(self._passed, self._revalidated, self.after_first_byte),
+            note_bytes=self.note_bytes,
         )
         self._clear()
         return report

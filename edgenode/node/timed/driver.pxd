@@ -20,7 +20,7 @@ cpdef Copy passed_on(Copy copy)
 cdef class Driver:
     cpdef fetch(self, Fetch fetch)
     cpdef double cancel(self, transfer) except? -1
-    cpdef void answer(self, asker, Copy copy)
-    cpdef void send(self, list receivers, message)
-    cpdef void announce_at(self, double time)
-    cpdef void drop(self, Py_ssize_t item)
+    cpdef answer(self, asker, Copy copy)
+    cpdef send(self, list receivers, message)
+    cpdef announce_at(self, double time)
+    cpdef drop(self, Py_ssize_t item)

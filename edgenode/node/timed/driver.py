@@ -26,9 +26,7 @@ def new_request(order: int, item: int, user: int, weight: float, sent: float) ->
     request = Request.__new__(Request)
     request.order, request.item, request.user, request.weight = order, item, user, weight
     request.context = request.access = UNKNOWN
-    request.sent, request.offset, request.flow, request.hops = sent, 0.0, 0, 0
-    request.passes = request.joined = request.played = False
-    request.asker = request.whole = request.next = None  # type: ignore[assignment]
+    request.sent = sent
     return request
 
 
@@ -57,15 +55,12 @@ def for_item(request: Request, item: int, sent: float) -> Request:
 def new_fetch(request: Request, size: float, how: int, hops: int, saving: float) -> Fetch:
     fetch = Fetch.__new__(Fetch)
     fetch.request, fetch.size, fetch.how, fetch.hops, fetch.saving = request, size, how, hops, saving
-    fetch.prefetch = fetch.revalidates = fetch.relayed = fetch.false_hit = fetch.for_a_user = False
-    fetch.store = fetch.transfer = fetch.first = fetch.last = None  # type: ignore[assignment]
     return fetch
 
 
 def new_copy(source: int, expires: float) -> Copy:
     copy = Copy.__new__(Copy)
-    copy.source, copy.expires, copy.caches_passed, copy.idle_time = source, expires, 0, 0.0
-    copy.joined = copy.false_hit = copy.from_parent = copy.revalidated = False
+    copy.source, copy.expires = source, expires
     return copy
 
 

@@ -15,8 +15,8 @@ cdef class Fetches:
 
     @cython.locals(fetch=Fetch)
     cdef Fetch of(self, Py_ssize_t item)
-    cdef void add(self, Fetch fetch)
-    cdef void remove(self, Fetch fetch)
+    cdef int add(self, Fetch fetch) except -1
+    cdef int remove(self, Fetch fetch) except -1
 
 @cython.final
 cdef class Whole:

@@ -1,17 +1,17 @@
 """A timed node's place among the others, and the state of its links."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from edgenode.node import showing
 from edgenode.node.faults import SignalFaults
-from edgenode.policies.holders import HeldItems
+from edgenode.policies.holders import SparseHolders
 from edgenode.policies.nearby import Nearby, OpenFetch
 from edgenode.policies.view import Bools, LinkState, NodeView
-from protocol.arrays import Floats, frozen
+from protocol.arrays import Floats, Ints, frozen
 from protocol.messages import ORIGIN, Links, Setup
 from protocol.tcp import Tcp
 
@@ -40,6 +40,26 @@ class TimedView(NodeView):
         self._peer_holds = mask
 
     nearby: Nearby
+
+
+class HeldItems(Sequence[Ints]):
+    """`NodeView.peer_items`, worked out when it is read: most policies never do."""
+
+    def __init__(self, holders: SparseHolders, rows: int) -> None:
+        self._holders = holders
+        self.known: list[Ints | None] = [None] * rows
+
+    def __len__(self) -> int:
+        return len(self.known)
+
+    def __getitem__(self, row: Any) -> Any:
+        rows = range(len(self.known))[row]
+        if isinstance(rows, range):
+            return [self[each] for each in rows]
+        if (items := self.known[rows]) is None:
+            items = self.known[rows] = self._holders.items_of(rows)
+            items.flags.writeable = False
+        return items
 
 
 class Neighbours:

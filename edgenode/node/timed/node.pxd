@@ -12,6 +12,6 @@ cdef class TimedNode(Serving):
     cdef readonly object turn
     cdef double _began
 
-    cpdef void message_arrives(self, double now, Py_ssize_t sender, message)
+    cpdef message_arrives(self, double now, Py_ssize_t sender, message)
     @cython.locals(store=TimedStore)
-    cdef void _remove(self, Py_ssize_t item, reason)
+    cdef int _remove(self, Py_ssize_t item, reason) except -1

@@ -6,6 +6,7 @@ from typing import Any
 from edgenode.node.timed.accounts import Account
 from edgenode.node.timed.driver import Driver
 from edgenode.node.timed.learning import Turn
+from edgenode.node.timed.parts import make_parts
 from edgenode.node.timed.period_log import PeriodLog
 from edgenode.node.timed.records import Fetch
 from edgenode.node.timed.serving import Serving
@@ -21,7 +22,7 @@ class TimedNode(Serving):
     """Any method may raise what the policy raises. `finish` comes last."""
 
     def __init__(self, setup: Setup, links: Links, policy: type[Policy], driver: Driver) -> None:
-        super().__init__(setup, links, policy, driver)
+        super().__init__(setup, make_parts(setup, links, policy, driver), driver)
         self.period = 0
         has_notes = "note" in self.roles.hooks
         self.turn = Turn(self.policy, has_notes, self.neighbours, self.signalling.send, self.place)

@@ -9,12 +9,12 @@ cdef class Rows:
     cdef int64_t[:, ::1] _whole
     cdef double[:, ::1] _real
 
-    cdef void add(self, double key, Request request, int64_t node, double saved)
+    cdef int add(self, double key, Request request, int64_t node, double saved) except -1
 
 @cython.final
 cdef class PeriodLog:
     cdef int64_t _node, _period, _passed_on
     cdef Rows _served, _own
 
-    cdef void served(self, Request request, int64_t requester, double saved)
-    cdef void routed(self, double time, Request request, int64_t source, double saved)
+    cdef int served(self, Request request, int64_t requester, double saved) except -1
+    cdef int routed(self, double time, Request request, int64_t source, double saved) except -1

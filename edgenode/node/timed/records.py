@@ -1,9 +1,12 @@
 """The records of timed delivery. Their fields are all that they have, and `driver` makes them.
 
-The compiled build has `records.pyx` in its place, which takes each from a pool.
+The compiled build has `records.pyx` in its place, which takes each from a pool. There a field starts as
+zero or None, so the defaults here must be just those.
 """
 
 from typing import Any
+
+_NONE: Any = None
 
 
 class Request:
@@ -16,20 +19,20 @@ class Request:
     context: float  # NaN for none, as is `access`
     access: float
     sent: float  # the size that the client gets
-    offset: float
-    passes: bool
-    flow: int  # shared by the slices of one request, which cross a link one behind another; else 0
+    offset = 0.0
+    passes = False
+    flow = 0  # shared by the slices of one request, which cross a link one behind another
 
     how: int
-    hops: int
+    hops = 0
     home: int  # the node for whose user it is played
     due: float
-    joined: bool  # whether another had started the fetch
-    played: bool  # whether the rule was told of it
-    asker: Any  # the driver's name for whoever is to be answered
-    whole: Any  # of a slice: the request that it is a part of
+    joined = False  # whether another had started the fetch
+    played = False  # whether the rule was told of it
+    asker: Any = None  # the driver's name for whoever is to be answered
+    whole: Any = None  # of a slice: the request that it is a part of
     account: Any
-    next: "Request"  # None for the last who waits for a fetch
+    next: "Request" = _NONE  # of those who wait for one fetch
 
 
 class Fetch:
@@ -44,16 +47,16 @@ class Fetch:
 
     started: float
     serial: int
-    prefetch: bool
-    revalidates: bool
-    relayed: bool  # whether it went to a sibling that is to keep the item in this node's stead
-    false_hit: bool
-    for_a_user: bool
-    store: Any  # the one that will be offered the item, if any
+    prefetch = False
+    revalidates = False
+    relayed = False  # whether it went to a sibling that is to keep the item in this node's stead
+    false_hit = False
+    for_a_user = False
+    store: Any = None  # the one that will be offered the item
     account: Any
-    transfer: Any  # the driver's handle
-    first: Request  # None while nobody waits
-    last: Request
+    transfer: Any = None  # the driver's handle
+    first: Request = _NONE  # of those who wait
+    last: Request = _NONE
 
 
 class Copy:
@@ -61,9 +64,9 @@ class Copy:
 
     source: int  # the cache whose stored copy this is, or the origin
     expires: float
-    caches_passed: int  # between the source and the receiver
-    idle_time: float  # what its way so far takes on idle links
-    joined: bool  # whether the request waited for a fetch that another had started
-    false_hit: bool
-    from_parent: bool
-    revalidated: bool  # whether the source only confirmed the bytes of a cache on the way
+    caches_passed = 0  # between the source and the receiver
+    idle_time = 0.0  # what its way so far takes on idle links
+    joined = False  # whether the request waited for a fetch that another had started
+    false_hit = False
+    from_parent = False
+    revalidated = False  # whether the source only confirmed the bytes of a cache on the way

@@ -38,27 +38,27 @@ cdef class Serving:
     cdef object _draws, _lifetimes
     cdef set _further_down
 
-    cpdef void user_asks(self, double now, double due, Request request, client=*)
-    cpdef void node_asks(self, double now, Py_ssize_t peer, Fetch theirs, asker)
+    cpdef int user_asks(self, double now, double due, Request request, client=*) except -1
+    cpdef int node_asks(self, double now, Py_ssize_t peer, Fetch theirs, asker) except -1
     @cython.locals(request=Request, joined=bint, false_hit=bint, direct=bint)
-    cpdef void item_arrives(self, double now, Fetch fetch, Copy copy)
-    cpdef void fetch_fails(self, double now, Fetch fetch, double crossed=*, bint absent=*)
+    cpdef item_arrives(self, double now, Fetch fetch, Copy copy)
+    cpdef int fetch_fails(self, double now, Fetch fetch, double crossed=*, bint absent=*) except -1
     @cython.locals(request=Request, asked=Request, whole=Whole, account=Account)
-    cpdef void abandon(self, Fetch fetch)
-    cpdef void announce(self)
+    cpdef int abandon(self, Fetch fetch) except -1
+    cpdef int announce(self) except -1
     @cython.final
-    cdef void plan_announcement(self)
+    cdef int plan_announcement(self) except -1
     @cython.final
     @cython.locals(part=Request, whole=Whole)
-    cdef void _serve_slices(self, Request request)
+    cdef int _serve_slices(self, Request request) except -1
     @cython.final
     @cython.locals(store=TimedStore, fetch=Fetch)
-    cdef void _serve(self, Request request, double saving)
+    cdef _serve(self, Request request, double saving)
     @cython.final
-    cdef void _hit(self, Request request, double expires, double saved)
+    cdef int _hit(self, Request request, double expires, double saved) except -1
     @cython.final
     @cython.locals(store=TimedStore, holding=TimedStore, relayed=bint, to_sibling=bint, fetch=Fetch)
-    cdef void _miss(self, Request request, double expires, bint revalidates)
+    cdef _miss(self, Request request, double expires, bint revalidates)
     @cython.final
     @cython.locals(way=Py_ssize_t)
     cdef Py_ssize_t _route(self, Request request) except -1
@@ -68,26 +68,26 @@ cdef class Serving:
     cdef Fetch _open(self, Request request, double size)
     @cython.final
     @cython.locals(account=Account)
-    cdef void _close(self, Fetch fetch)
+    cdef int _close(self, Fetch fetch) except -1
     @cython.final
-    cdef void _ask_nearest(self, Fetch fetch)
+    cdef int _ask_nearest(self, Fetch fetch) except -1
     @cython.final
-    cdef void _ask(self, Fetch fetch, Py_ssize_t source, int how)
+    cdef int _ask(self, Fetch fetch, Py_ssize_t source, int how) except -1
     @cython.final
-    cdef void _end_ask(self, Fetch fetch)
+    cdef int _end_ask(self, Fetch fetch) except -1
     @cython.final
     @cython.locals(account=Account)
-    cdef void _charge(self, Fetch fetch, double size, double took, double idle_time)
+    cdef int _charge(self, Fetch fetch, double size, double took, double idle_time) except -1
     @cython.final
     @cython.locals(own=double)
     cdef double _lifetime(self, Py_ssize_t item) except? -1
     @cython.final
     @cython.locals(store=TimedStore, holding=TimedStore, account=Account)
-    cdef void _keep(self, Fetch fetch, Copy copy)
+    cdef int _keep(self, Fetch fetch, Copy copy) except -1
     @cython.final
     cdef bint _is_offered(self, Fetch fetch, Copy copy) except -1
     @cython.final
     @cython.locals(whole=Whole, account=Account)
-    cdef void _answer_user(self, Request request, Copy copy, double saved, bint from_here)
+    cdef _answer_user(self, Request request, Copy copy, double saved, bint from_here)
 
 cdef double _whole_times(double time, double step) noexcept

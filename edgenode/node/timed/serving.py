@@ -9,19 +9,14 @@ from numpy.typing import ArrayLike
 
 from edgenode.node.timed.accounts import Account
 from edgenode.node.timed.driver import Driver, for_item, new_copy, new_fetch, new_request, passed_on
-from edgenode.node.timed.fetches import Fetches, Whole
-from edgenode.node.timed.habits import Habits, as_stored
-from edgenode.node.timed.neighbours import Neighbours
+from edgenode.node.timed.fetches import Whole
+from edgenode.node.timed.parts import Parts
 from edgenode.node.timed.period_log import PeriodLog
 from edgenode.node.timed.records import Copy, Fetch, Request
 from edgenode.node.timed.signalling import Signalling
-from edgenode.node.timed.store import Changed, TimedStore, is_here
-from edgenode.policies.base import Policy
-from edgenode.policies.nearby import OpenFetch
-from edgenode.policies.params import make_params
-from edgenode.policies.roles import guest_rule, local_share, start_roles
+from edgenode.node.timed.store import is_here
 from protocol import messages, timed
-from protocol.messages import Links, Setup
+from protocol.messages import Setup
 from protocol.streams import stream
 
 # Compiled, these are C variables.
@@ -43,17 +38,16 @@ def use_of_copy(expires: float, now: float, passes: bool, revalidates: bool) -> 
 class Serving:
     """Serves, fetches, admits and counts, without I/O. Any method may raise what the policy raises."""
 
-    def __init__(self, setup: Setup, links: Links, policy: type[Policy], driver: Driver) -> None:
+    def __init__(self, setup: Setup, parts: Parts, driver: Driver) -> None:
         self.setup, self.id, self.driver = setup, setup.node, driver
         settings = setup.delivery
         self.sizes: Any = np.ascontiguousarray(setup.sizes, np.float64).data
         self.weighted_latency = 0.0  # of all its users' requests so far
         self.account = Account(self.id, -1, setup.nodes, bool(settings.get("per_user")))
         self.accounts: deque[Account] = deque()  # not yet reported
-        self.fetches = Fetches()
-        self.neighbours = Neighbours(as_stored(setup), links, self._open_fetches)
-        self.nearby, self.running = self.neighbours.nearby, links.running
-        self._start_roles(policy, settings["routing"])
+        self.neighbours, self.view, self.store, self.fetches, self.roles = parts
+        self.policy, self.router = self.roles.policy, self.roles.router
+        self.nearby, self.running = self.neighbours.nearby, self.neighbours.running
         self.signalling = Signalling(self.neighbours, self.store, driver, self.account)
         self.log: PeriodLog = None  # type: ignore[assignment]  # only for a policy that learns
         self.origin_busy = 0.0  # the seconds of transfer given to the link from the origin
@@ -67,23 +61,6 @@ class Serving:
         self._slices, self._flows = bool(settings["slice"]), 0
         self._most_hops: int = settings["routing"]["max_hops"]
         self._further_down = self.neighbours.further_down
-
-    def _start_roles(self, policy: type[Policy], routing: dict[str, Any]) -> None:
-        setup, share = self.setup, local_share(policy, routing)
-        changed = Changed() if self.neighbours.siblings else None
-        self.view = self.neighbours.view(1 - share)
-        self.store = TimedStore(self.view.sizes, self.view.capacity, self.driver, changed)
-        whole = self.neighbours.view() if share else self.view
-        params = make_params(policy, setup.params)
-        self.roles = start_roles(policy, self.view, params, routing, self.store, whole)
-        self.policy, self.router, self.store.rule = self.roles.policy, self.roles.router, self.roles.eviction  # type: ignore[assignment]
-        if share:
-            view = self.neighbours.view(share)
-            view.rng = stream(setup.seed, "local share", self.id)
-            self.store.guests = TimedStore(view.sizes, view.capacity, self.driver, changed)
-            self.store.guests.rule = guest_rule(self.policy, view, self.store.guests)
-        if setup.server is not None:
-            self.store.habits = Habits(setup, self.store, self.nearby, self.driver.warn)
 
     def user_asks(self, now: float, due: float, request: Request, client: Any = None) -> None:
         """Latency counts from `due`. A `client` is answered through the driver."""
@@ -409,15 +386,6 @@ class Serving:
             self.driver.answer(
                 request.asker, new_copy(self.id, self.store.expiry_of(request.item)) if copy is None else copy
             )
-
-    def _open_fetches(self) -> list[OpenFetch]:
-        links = self.nearby.links
-        return [
-            OpenFetch(
-                it.request.item, it.source, it.size, it.started, it.started + links.time(it.source, it.size)
-            )
-            for it in self.fetches.oldest_first()
-        ]
 
 
 def _whole_times(time: float, step: float) -> float:

@@ -30,11 +30,11 @@ cdef class Signalling:
         expire=bint, slot=Py_ssize_t, start=Py_ssize_t, middle=Py_ssize_t, gone=Py_ssize_t, stop=Py_ssize_t,
         end=Py_ssize_t, place=Py_ssize_t,
     )
-    cdef void announce(self)
-    cdef void hear(self, int64_t period, Py_ssize_t sender, message)
-    cdef void _send(self, list receivers, message, int64_t size)
-    cdef void _send_update(self, list receivers, Update update, bint expire)
+    cdef int announce(self) except -1
+    cdef hear(self, int64_t period, Py_ssize_t sender, message)
+    cdef int _send(self, list receivers, message, int64_t size) except -1
+    cdef int _send_update(self, list receivers, Update update, bint expire) except -1
     @cython.locals(in_turn=bint)
-    cdef void _believe(self, Py_ssize_t sender, Update update)
-    cdef void _note_expiries(self, Py_ssize_t row, Update update)
-    cdef void _discard(self, Py_ssize_t row, Py_ssize_t item)
+    cdef _believe(self, Py_ssize_t sender, Update update)
+    cdef int _note_expiries(self, Py_ssize_t row, Update update) except -1
+    cdef int _discard(self, Py_ssize_t row, Py_ssize_t item) except -1

@@ -15,7 +15,7 @@ cdef class Changed:
     cdef Slots slots
     cdef uint8_t[::1] was_here
 
-    cdef void note(self, Py_ssize_t item, bint was_here)
+    cdef int note(self, Py_ssize_t item, bint was_here) except -1
 
 cdef class TimedStore(Store):
     cdef public TimedStore guests
@@ -29,7 +29,7 @@ cdef class TimedStore(Store):
     @cython.final
     cdef double expiry_of(self, Py_ssize_t item) noexcept
     @cython.final
-    cdef void fill(self, Py_ssize_t item, double expires)
-    cdef void enter(self, Py_ssize_t item)
+    cdef int fill(self, Py_ssize_t item, double expires) except -1
+    cdef int enter(self, Py_ssize_t item) except -1
     @cython.locals(slot=Py_ssize_t)
     cdef Py_ssize_t leave(self, Py_ssize_t item) except -1

@@ -13,4 +13,4 @@ cdef class Arc(Eviction):
     cpdef victim(self)
     cpdef on_admit(self, Py_ssize_t item)
     cpdef on_remove(self, Py_ssize_t item, reason)
-    cdef void _trim(self, Segment ghosts, admitted, double limit)
+    cdef int _trim(self, Segment ghosts, admitted, double limit) except -1

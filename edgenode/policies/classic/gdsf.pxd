@@ -17,4 +17,4 @@ cdef class Gdsf(Eviction):
     cpdef on_remove(self, Py_ssize_t item, reason)
     cpdef victim(self)
     cdef double _count(self, item) except? -1
-    cdef void _rank(self, item, double priority)
+    cdef int _rank(self, item, double priority) except -1

@@ -17,6 +17,6 @@ cdef class LruMad(Eviction):
     cpdef victim(self)
     cpdef on_remove(self, Py_ssize_t item, reason)
     cdef _now(self)
-    cdef void _count(self, item)
-    cdef void _add_delay(self, item, time)
-    cdef void _fill_column(self, item)
+    cdef int _count(self, item) except -1
+    cdef int _add_delay(self, item, time) except -1
+    cdef int _fill_column(self, item) except -1

@@ -12,5 +12,5 @@ cdef class S3Fifo(Eviction):
     cpdef on_admit(self, Py_ssize_t item)
     cpdef on_remove(self, Py_ssize_t item, reason)
     cpdef victim(self)
-    cdef void _enter_main(self, item)
-    cdef void _remember(self, item)
+    cdef int _enter_main(self, item) except -1
+    cdef int _remember(self, item) except -1

@@ -2,7 +2,7 @@ cdef class Segment:
     cdef public object items
     cdef public double size
 
-    cpdef void add(self, item, double size)
+    cpdef int add(self, item, double size) except -1
     cpdef oldest(self)
     cpdef discard(self, item)
     cpdef move(self, item, Segment to)

@@ -9,4 +9,4 @@ cdef class Sieve(Eviction):
     cpdef on_admit(self, Py_ssize_t item)
     cpdef on_remove(self, Py_ssize_t item, reason)
     cpdef victim(self)
-    cdef void _wrap_around(self)
+    cdef int _wrap_around(self) except -1

@@ -16,5 +16,5 @@ cdef class WTinyLfu(Eviction):
     cpdef on_admit(self, Py_ssize_t item)
     cpdef on_remove(self, Py_ssize_t item, reason)
     cdef double _main_free(self)
-    cdef void _drain_window(self, double entering)
+    cdef _drain_window(self, double entering)
     cdef bint _deserves_main(self, item, double size) except -1

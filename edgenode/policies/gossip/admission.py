@@ -14,6 +14,7 @@ from edgenode.policies.view import Floats, Ints, NodeView
 
 # Worth fades, so the held items are valued again in rotation: one at each miss, and these at an admission.
 _REVIEWS = 8
+_PEEKS = 32  # items whose loads from memory overlap
 
 
 class Admission(Eviction):
@@ -30,6 +31,8 @@ class Admission(Eviction):
         self._capacity, self._room = view.capacity, room(view.capacity)
         self._free = self._room  # as it will be once the victims have gone
         self._victims: list[int] = []
+        self._candidates: Any = np.zeros(16, np.int64).data
+        self._peeked = 0.0  # keeps the C compiler from dropping the loads
 
     def held(self) -> Ints:
         return np.sort(np.asarray(self.heap.items)[1 : self.heap.count + 1])
@@ -47,6 +50,7 @@ class Admission(Eviction):
                 self._asked = doubled(self._asked)
             self._asked[self._asked_count, 0], self._asked[self._asked_count, 1] = item, weight
             self._asked_count += 1
+        self._peek(item)
         item_weight = self.worth.item_weights[item]
         self.worth.forecast.count_own(item, weight / item_weight if item_weight > 0 else 0.0)
         if self.heap.places[item]:
@@ -73,9 +77,17 @@ class Admission(Eviction):
     def prefetch(self, items: Any, per_request: float, per_size: float) -> bool:
         """Take those of `items` that still deserve it after a charge for their fetch. Returns whether any."""
         admitted, self._free = False, self.cached.free
-        for place in range(items.shape[0]):
-            item = items[place]
-            if self.worth.has_turn(item) and not self.heap.places[item]:
+        while self._candidates.shape[0] < items.shape[0]:
+            self._candidates = doubled(self._candidates)
+        count = 0
+        for place in range(items.shape[0]):  # without a branch, which the processor could not predict
+            self._candidates[count] = items[place]
+            count += self.worth.has_turn(items[place])
+        for place in range(count):
+            self._peek(self._candidates[place])
+        for place in range(count):
+            item = self._candidates[place]
+            if not self.heap.places[item]:
                 net = self.worth.of(item, False, True) - per_size - per_request / self.worth.sizes[item]
                 if net > 0 and self._admit(item, net):
                     admitted = True
@@ -85,8 +97,14 @@ class Admission(Eviction):
         heap = self.heap
         for _ in range(min(count, heap.count)):
             self.hand = self.hand % heap.count + 1
+            if self.hand % _PEEKS == 1:
+                for place in range(self.hand, min(self.hand + _PEEKS, heap.count + 1)):
+                    self._peek(heap.items[place])
             item = heap.items[self.hand]
             heap.put(item, self.worth.of(item, True, False))
+
+    def _peek(self, item: int) -> None:
+        self._peeked = self.worth.peek(item) + self.heap.places[item]
 
     def _admit(self, item: int, offered: float) -> bool:
         heap, size, free = self.heap, self.worth.sizes[item], self._free

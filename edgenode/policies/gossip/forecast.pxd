@@ -23,11 +23,13 @@ cdef class Counts:
     @cython.locals(memory=Py_ssize_t, left=double)
     cdef void advance(self, double now) noexcept
     @cython.locals(row=Py_ssize_t, memory=Py_ssize_t, left=double)
-    cdef void add(self, Py_ssize_t item, double amount)
+    cdef int add(self, Py_ssize_t item, double amount) except -1
     @cython.locals(row=Py_ssize_t, memory=Py_ssize_t, left=double, count=double)
-    cdef void read(self, Py_ssize_t item, double discount, double[::1] chances, Py_ssize_t first)
+    cdef int read(self, Py_ssize_t item, double discount, double[::1] chances, Py_ssize_t first) except -1
+    @cython.locals(cell=double)
+    cdef double peek(self, Py_ssize_t item) noexcept
     @cython.locals(memory=Py_ssize_t, lengths=double)
-    cdef void look_ahead(self, double span, double[::1] lasting, Py_ssize_t first)
+    cdef int look_ahead(self, double span, double[::1] lasting, Py_ssize_t first) except -1
     @cython.locals(row=Py_ssize_t)
     cpdef Py_ssize_t row_for(self, Py_ssize_t item) except -1
 
@@ -46,9 +48,11 @@ cdef class Forecast:
     cpdef void predict(self, Py_ssize_t item, bint ahead) noexcept
     @cython.locals(row=Py_ssize_t, memory=Py_ssize_t, own=double, others=double, chance=double)
     cdef void _add_chances(self, Counts counts, Py_ssize_t item, double discount, Py_ssize_t first, bint ahead) noexcept
-    cpdef void look_ahead(self, double periods, double own_requests)
-    cpdef void count_own(self, Py_ssize_t item, double amount)
+    cpdef int look_ahead(self, double periods, double own_requests) except -1
+    cpdef int count_own(self, Py_ssize_t item, double amount) except -1
+    @cython.locals(place=Py_ssize_t, total=double)
+    cpdef double preload(self, const int64_t[:] items) noexcept
     @cython.locals(place=Py_ssize_t)
-    cpdef void sample_others(self, const int64_t[:] items)
+    cpdef int sample_others(self, const int64_t[:] items) except -1
     @cython.locals(place=Py_ssize_t)
-    cpdef void pool(self, double period, const int64_t[:] items, const double[:] amounts)
+    cpdef int pool(self, double period, const int64_t[:] items, const double[:] amounts) except -1

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from edgenode.policies.eviction import Eviction, WithEviction
+from edgenode.policies.eviction import Eviction
 from edgenode.policies.gossip.admission import Admission
 from edgenode.policies.gossip.forecast import Forecast
 from edgenode.policies.gossip.migration import FORM, migrated
@@ -18,6 +18,7 @@ from edgenode.policies.growth import grown
 from edgenode.policies.routers.detour import DetourRouter, SpreadRouter
 from edgenode.policies.state import capture, reinstate
 from edgenode.policies.view import Arrays, Facts, Floats, Ints, Note, Observation, RequestBatch
+from edgenode.policies.with_eviction import WithEviction
 
 _SHARES_REMEMBERED = 20_000  # requests
 _REQUESTS_PER_REVIEW = 8
@@ -173,6 +174,7 @@ class Gossip(WithEviction):
                 start += len(part)
         if len(items) and not 0 <= items.min() <= items.max() < view.items:
             raise ValueError("a note names an item that does not exist")
+        self.forecast.preload(items.data)
         self.forecast.sample_others(items[: len(items) - own_count].data)  # the own record is the last
         if not len(items):
             return

@@ -11,7 +11,7 @@ cdef class Heap:
     cdef public double[::1] values
 
     @cython.locals(place=Py_ssize_t)
-    cpdef void put(self, Py_ssize_t item, double value)
+    cpdef int put(self, Py_ssize_t item, double value) except -1
     cdef void remove(self, Py_ssize_t item) noexcept
     @cython.locals(child=Py_ssize_t)
     cdef void _settle(self, Py_ssize_t place, Py_ssize_t item, double value) noexcept

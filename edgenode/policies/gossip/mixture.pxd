@@ -11,7 +11,7 @@ cdef class Mixture:
     cdef public Py_ssize_t sampled, fitted_at
 
     @cython.locals(row=Py_ssize_t, predictor=Py_ssize_t)
-    cdef void sample(self, double[::1] chances)
+    cdef int sample(self, double[::1] chances) except -1
     cdef bint is_full(self) except -1
     @cython.locals(kept=Py_ssize_t, interval=Py_ssize_t, steps=Py_ssize_t, weights=object)
-    cpdef void fit_if_due(self)
+    cpdef fit_if_due(self)

@@ -27,7 +27,9 @@ cdef class Worth:
     cdef bint is_linear
 
     @cython.locals(place=Py_ssize_t, group=Py_ssize_t)
-    cdef void _add_up(self)
+    cdef int _add_up(self) except -1
+    @cython.locals(total=double)
+    cdef double peek(self, Py_ssize_t item) noexcept
     cdef bint has_turn(self, Py_ssize_t item) noexcept
     @cython.locals(
         place=Py_ssize_t, size=double, rivals=Py_ssize_t, rival=Py_ssize_t, cache=Py_ssize_t, group=Py_ssize_t, own=double,

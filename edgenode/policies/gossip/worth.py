@@ -61,6 +61,13 @@ class Worth:
         """No two neighbours have the turn for one item in one period."""
         return (item + self.period) % self.colours == self.colour
 
+    def peek(self, item: int) -> float:
+        """Reading it brings what `of` needs into the processor's cache."""
+        own, pooled = self.forecast.own, self.forecast.pooled
+        counts = own.table[own.rows[item], 0] + pooled.table[pooled.rows[item], 0]
+        total: float = self.sizes[item] + self.item_weights[item] + counts
+        return total
+
     def of(self, item: int, held: bool, ahead: bool) -> float:
         size, rivals = self.sizes[item], 0
         for place in range(self.holders.find(item) if self.marginal else 0):

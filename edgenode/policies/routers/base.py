@@ -1,3 +1,4 @@
+# cython: binding=True
 """The interface of a router."""
 
 from typing import Any, ClassVar

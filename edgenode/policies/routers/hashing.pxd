@@ -16,7 +16,7 @@ cdef class HashRouter(Router):
     cdef int32_t[::1] _owners
 
     cpdef route(self, Py_ssize_t item, Py_ssize_t hops)
-    cdef void _find_owners(self, const int64_t[::1] items, int64_t[::1] owners)
+    cdef int _find_owners(self, const int64_t[::1] items, int64_t[::1] owners) except -1
     @cython.locals(owner=Py_ssize_t)
     cdef Py_ssize_t _owner(self, Py_ssize_t item) except -1
     @cython.locals(mixed=uint64_t, claim=double)

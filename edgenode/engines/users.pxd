@@ -6,16 +6,14 @@ from edgenode.engines.modelled_links cimport Network, Port
 from edgenode.node.timed.driver cimport new_request
 from edgenode.node.timed.records cimport Request
 
-cpdef double _next_time(Network network)
-
 @cython.final
 cdef class Users:
     cdef readonly Py_ssize_t played
-    cdef Py_ssize_t _last_node
+    cdef Py_ssize_t _last_node, _known
     cdef const int64_t[::1] _nodes, _items, _users
     cdef const double[::1] _sizes, _weights, _times
     cdef bint _plain
     cdef list _further
 
     @cython.locals(port=Port, request=Request)
-    cpdef void ask_until(self, Network network, double until)
+    cpdef int ask_until(self, Network network, double until) except -1
