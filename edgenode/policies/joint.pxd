@@ -15,6 +15,7 @@ cdef class JointActionTable:
     cdef public uint8_t[:, ::1] holds, entry_actions
     cdef public int32_t[::1] entry_items
     cdef public double[::1] means
+    cdef object _by_entry
 
     @cython.locals(held=Items, place=Py_ssize_t, item=Py_ssize_t)
     cpdef observe(self, peer_items)

@@ -25,7 +25,10 @@ class JointActionTable:
     Most never earn anything and add nothing to an expectation, so only the others have an entry with a mean.
     """
 
+    __slots__ = ("__dict__", "_by_entry")  # which keeps it out of checkpoints
+
     def __init__(self, items: int, neighbours: int) -> None:
+        self._by_entry: Any = (None, 0)  # columns for `_expected_in_numpy`, and what they were made from
         self.items, self.neighbours, self.periods = items, neighbours, 0
         self.times_held: Any = np.zeros((items, neighbours), np.int32).data  # the belief counts
         self.holds: Any = np.zeros((items, neighbours), np.uint8).data  # in the period last observed
@@ -39,12 +42,10 @@ class JointActionTable:
     def observe(self, peer_items: Sequence[Ints]) -> None:
         self.periods += 1
         self.holds = np.zeros((self.items, self.neighbours), np.uint8).data
+        if not _COMPILED:
+            self._observe_in_numpy(peer_items)
+            return
         for neighbour in range(self.neighbours):
-            if not _COMPILED:
-                items = _not_negative(peer_items[neighbour])
-                np.asarray(self.holds)[:, neighbour][items] = 1
-                np.asarray(self.times_held)[:, neighbour][items] += 1
-                continue
             held: Any = peer_items[neighbour].data
             for place in range(held.shape[0]):
                 item = self._checked(held[place])
@@ -100,12 +101,20 @@ class JointActionTable:
             sums[self.entry_actions[entry, self.neighbours], item] += chance * self.means[entry]
         return result
 
+    def _observe_in_numpy(self, peer_items: Sequence[Ints]) -> None:
+        if self.neighbours:
+            items = _not_negative(np.concatenate(peer_items))
+            cells = np.arange(self.neighbours).repeat(list(map(len, peer_items))) + items * self.neighbours
+            np.asarray(self.holds).ravel()[cells] = 1
+            np.asarray(self.times_held).ravel()[cells] += 1
+
     def _average_in_numpy(self, items: Any, own_actions: Any, rewards: Any) -> None:
         """`average` for distinct items at once, a level of their trees at a time."""
         holds = np.asarray(self.holds).take(_not_negative(items), axis=0)
         leaves, tree = items, np.asarray(self.tree).ravel()
-        for actions in (own_actions, *holds.T):
-            cells = 2 * leaves + actions
+        # NumPy is several times slower on mixed types, and on Python's numbers.
+        for actions in (own_actions, *holds.T.astype(np.int32, order="C")):
+            cells = leaves + leaves + actions
             leaves = tree.take(cells)
             if missing := len(leaves) - int(np.count_nonzero(leaves)):
                 self.rows += missing
@@ -114,24 +123,34 @@ class JointActionTable:
                     tree = np.asarray(self.tree).ravel()
                 new = (leaves == 0).nonzero()[0]
                 leaves[new] = tree[cells[new]] = np.arange(self.rows - missing, self.rows)
-        cells = 2 * leaves.astype(np.int64)
-        plays = tree[cells + PLAYS] = tree.take(cells + PLAYS) + 1
-        entries = tree.take(cells + ENTRY)
-        for place in np.logical_and(rewards, entries == 0).nonzero()[0].tolist():
-            entry = self._new_entry(int(items[place]), int(own_actions[place]))
-            entries[place] = tree[cells[place] + ENTRY] = entry
+        cells = (leaves + leaves).astype(np.int64)
+        plays = tree[cells] = tree.take(cells) + 1  # as PLAYS is 0
+        cells += ENTRY
+        entries = tree.take(cells).astype(np.int64)
+        if np.count_nonzero(rewards):
+            for place in np.logical_and(rewards, entries == 0).nonzero()[0].tolist():
+                entry = self._new_entry(int(items[place]), int(own_actions[place]))
+                entries[place] = tree[cells[place]] = entry
         means = np.asarray(self.means)
-        before = means.take(entries)
+        before = means[entries]
         means[entries] = before + (rewards - before) / plays
         means[0] = 0.0
 
     def _expected_in_numpy(self, periods: float) -> Floats:
         """The same sums to the last bit. Without the compiler, the loop would make a run ten times slower."""
-        used = slice(1, self.entries)
-        items, actions = np.asarray(self.entry_items)[used], np.asarray(self.entry_actions)[used].T.copy()
-        beliefs = np.asarray(self.times_held).take(items, axis=0).T.copy() / periods
-        weighted = np.where(actions[:-1], beliefs, 1 - beliefs).prod(axis=0) * np.asarray(self.means)[used]
-        cells = actions[-1] * np.int64(self.items) + items
+        if self._by_entry[0] is not self.entry_items or self._by_entry[1] != self.entries:
+            used = slice(1, self.entries)
+            items = np.asarray(self.entry_items)[used].astype(np.int64)
+            actions = np.asarray(self.entry_actions)[used].T
+            lacks = np.ascontiguousarray(1.0 - actions[:-1])
+            cells = actions[-1] * np.int64(self.items) + items
+            self._by_entry = self.entry_items, self.entries, items, lacks, cells
+        items, lacks, cells = self._by_entry[2:]
+        chances = np.asarray(self.times_held).take(items, axis=0).T.astype(np.float64, order="C")
+        chances /= periods
+        chances -= lacks
+        weighted = np.abs(np.multiply.reduce(chances))
+        weighted *= np.asarray(self.means)[1 : self.entries]
         return np.asarray(np.bincount(cells, weighted, 2 * self.items), np.float64).reshape(2, self.items)
 
     def _checked(self, item: int) -> int:

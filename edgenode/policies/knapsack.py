@@ -1,6 +1,7 @@
 # cython: boundscheck=False, wraparound=False
 """The greedy knapsack that every placing policy uses."""
 
+from math import inf
 from types import FunctionType
 from typing import Any
 
@@ -11,6 +12,7 @@ from edgenode.policies.view import Floats, Ints
 _FEW_ITEMS = 128
 _LARGE_CATALOGUE = 1024
 _SAMPLE_STEP = 16
+_SAMPLE_MARGIN = 3
 
 
 def room(capacity: float) -> float:
@@ -92,27 +94,47 @@ def _take_in_turn(
 
 
 def _highest(values: Floats, count: int) -> Ints:
-    """The `count` items of highest value, NaN aside. It keeps the best so far in falling order."""
-    items = np.empty(count, np.int64)
+    """The `count` items of highest value, NaN aside. A sample mostly gives a floor that few of them reach."""
+    items = np.empty(count + _SAMPLE_MARGIN, np.int64)
     best: Any = items
-    found, bar = 0, 0.0
-    for item in range(values.shape[0]):
+    rank, floor = _sample_rank(count), -inf
+    if _rank(values, _SAMPLE_STEP, floor, best, rank) == rank:
+        floor = values[best[rank - 1]]
+    if _rank(values, 1, floor, best, count) == count:
+        return items[:count]
+    return items[: _rank(values, 1, -inf, best, count)]
+
+
+def _rank(values: Floats, step: int, floor: float, best: Ints, count: int) -> int:
+    """Write up to `count` items that reach `floor` to `best`, by falling value. Returns how many."""
+    found, item = 0, 0
+    while item < values.shape[0]:
         value = values[item]
-        if found < count and value == value:
-            found += 1
-        elif not value > bar:
-            continue
-        place = found - 1
-        while place and values[best[place - 1]] < value:
-            best[place] = best[place - 1]
-            place -= 1
-        best[place] = item
-        bar = values[best[found - 1]]
-    return items[:found]
+        if value >= floor and (found < count or value > floor):
+            found += found < count
+            place = found - 1
+            while place and values[best[place - 1]] < value:
+                best[place] = best[place - 1]
+                place -= 1
+            best[place] = item
+            if found == count:
+                floor = values[best[count - 1]]
+        item += step
+    return found
+
+
+def _sample_rank(count: int) -> int:
+    return 3 * count // (2 * _SAMPLE_STEP) + _SAMPLE_MARGIN
 
 
 def _highest_in_numpy(values: Floats, count: int) -> Ints:
     """The same items, and faster where they are many or the loop is not compiled."""
+    sample, rank = -values[::_SAMPLE_STEP], _sample_rank(count)
+    if count <= _FEW_ITEMS and rank < len(sample):
+        sample.partition(rank - 1)
+        leaders: Ints = (values >= -sample.item(rank - 1)).nonzero()[0]
+        if len(leaders) >= count:
+            return leaders[(-values[leaders]).argsort(kind="stable")[:count]]
     bar = -np.partition(-values, count - 1)[count - 1]
     return np.concatenate(((values > bar).nonzero()[0], (values == bar).nonzero()[0]))[:count]
 
