@@ -54,11 +54,11 @@ class Totals(Collector):
         return self._by_period[: self.periods]
 
     def add(self, block: ReportBlock) -> None:
-        # A running sum, unlike NumPy's pairwise one, rounds the same way however the periods are grouped.
+        # NumPy adds in order along all but the last axis, so the periods' grouping does not affect rounding.
         counted = block.counters[max(self.warmup - block.start, 0) :]
-        self.by_node = np.concatenate((self.by_node[None], counted)).cumsum(axis=0)[-1].copy()
+        self.by_node = np.concatenate((self.by_node[None], counted)).sum(axis=0)
         self.periods = block.start + len(block.counters)
-        self._by_period[block.start : self.periods] = block.counters.cumsum(axis=1)[:, -1]
+        self._by_period[block.start : self.periods] = block.counters.sum(axis=1)
 
     def figures(self) -> dict[str, Any]:
         return figures(self.by_node.sum(axis=0))

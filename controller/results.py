@@ -27,8 +27,7 @@ from protocol.errors import InputError, RunError
 from protocol.messages import Replies
 
 FORMAT = 1
-_ROW = ",".join("%d" if name in COUNT_COLUMNS else "%r" for name in COLUMNS)
-_COUNTERS = struct.Struct(f"{len(COLUMNS)}d")
+_CELLS = ["%d" if name in COUNT_COLUMNS else "%r" for name in COLUMNS]
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,9 +116,14 @@ class ResultsFolder(Collector):
             rows.write(",".join(["period", "node", *COLUMNS]) + "\n")
 
     def add(self, block: ReportBlock) -> None:
-        # Spelling reals out is slow, and many rows are alike, such as those without requests.
-        packed = block.counters.view(f"V{_COUNTERS.size}").ravel().tolist()
-        spelled = {row: _ROW % _COUNTERS.unpack(row) for row in set(packed)}
+        # Spelling reals out is slow. Many rows are alike, and many columns are zero throughout.
+        table = block.counters.reshape(-1, len(COLUMNS))
+        varies = np.asarray(table.view(np.int64).any(axis=0))
+        varies[0] = True  # NumPy cannot pack empty rows
+        form = ",".join([cell if used else cell % 0.0 for cell, used in zip(_CELLS, varies, strict=True)])
+        layout = struct.Struct(f"{np.count_nonzero(varies)}d")
+        packed = table.compress(varies, axis=1).view(f"V{layout.size}").ravel().tolist()
+        spelled = {row: form % layout.unpack(row) for row in set(packed)}
         pairs = zip(block.reports, packed, strict=True)
         text = "".join([f"{report.period},{report.node},{spelled[row]}\n" for report, row in pairs])
         with writing(self.rows), self.rows.open("a", newline="") as rows:

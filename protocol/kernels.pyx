@@ -3,6 +3,7 @@
 
 cimport numpy as cnp
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from cpython.long cimport PyLong_AsDouble
 from cpython.object cimport PyObject, PyTypeObject
 from cpython.ref cimport Py_INCREF
 from cpython.tuple cimport PyTuple_GET_ITEM, PyTuple_New, PyTuple_SET_ITEM
@@ -147,7 +148,7 @@ def as_table(rows, Py_ssize_t width):
             if not isinstance(part, tuple) or column + len(<tuple>part) > width:
                 raise ValueError(f"a row must be tuples of {width} numbers in all")
             for number in <tuple>part:
-                cells[place * width + column] = number
+                cells[place * width + column] = PyLong_AsDouble(number) if type(number) is int else <double>number
                 column += 1
         if column != width:
             raise ValueError(f"a row must be tuples of {width} numbers in all")

@@ -9,8 +9,8 @@ import numpy as np
 
 from controller.inspection.curves import Curve, by_name, thinned
 from controller.machine import Controller
-from controller.metrics import COLUMNS, Collector, ReportBlock, figures
-from controller.monitoring.node_curves import NodeCurves
+from controller.metrics import Collector, ReportBlock, figures
+from controller.monitoring.node_curves import CHARTED, NodeCurves, histories
 from controller.monitoring.snapshot import AgentStatus, Glimpse, LinkRange, LinkStatus, NodeStatus
 from protocol.arrays import NO_INTS
 from protocol.messages import ORIGIN
@@ -86,15 +86,10 @@ class Measurements(Collector):
         }
 
     def _history(self) -> dict[str, list[float]]:
-        counters = self.controller.totals.by_period
-        busy = np.flatnonzero(counters[:, COLUMNS.index("requests")])
+        counters = self.controller.totals.by_period[:, CHARTED]
+        busy = np.flatnonzero(counters[:, 0])
         points = min(len(busy), _HISTORY_POINTS)
-        starts = busy[np.arange(points) * len(busy) // max(points, 1)]
-        stretches = [figures(row) for row in np.add.reduceat(counters, starts)] if points else []
-        return {
-            "hit_rate_history": [stretch["hit_rate"] for stretch in stretches],
-            "latency_history": [stretch["mean_latency"] for stretch in stretches],
-        }
+        return histories(counters, busy[np.arange(points) * len(busy) // max(points, 1)])
 
     def _node(
         self, node: int, own: Mapping[str, Any], presence: Mapping[int, str], recorded: Mapping[str, float]

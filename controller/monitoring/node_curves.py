@@ -3,9 +3,10 @@
 import numpy as np
 
 from controller.metrics import COLUMNS, Collector, ReportBlock
+from protocol.arrays import Floats, Ints
 
 _STRETCHES = 256
-_KEPT = [COLUMNS.index(name) for name in ("requests", "local_hits", "peer_hits", "latency_sum")]
+CHARTED = [COLUMNS.index(name) for name in ("requests", "local_hits", "peer_hits", "latency_sum")]
 
 
 class NodeCurves(Collector):
@@ -13,7 +14,7 @@ class NodeCurves(Collector):
 
     def __init__(self, nodes: int) -> None:
         self._length = 1
-        self._sums = np.zeros((_STRETCHES, nodes, len(_KEPT)))
+        self._sums = np.zeros((_STRETCHES, nodes, len(CHARTED)))
 
     def add(self, block: ReportBlock) -> None:
         periods = block.start + np.arange(len(block.counters))
@@ -22,7 +23,7 @@ class NodeCurves(Collector):
             self._sums, self._length = np.concatenate((merged, np.zeros_like(merged))), 2 * self._length
         stretches = periods // self._length
         starts = np.flatnonzero(np.diff(stretches, prepend=-1))
-        self._sums[stretches[starts]] += np.add.reduceat(block.counters[..., _KEPT], starts)
+        self._sums[stretches[starts]] += np.add.reduceat(block.counters[..., CHARTED], starts)
 
     def of(self, node: int) -> dict[str, list[float]]:
         """A quiet stretch joins its neighbour, or its few requests would set the chart's scale."""
@@ -34,8 +35,13 @@ class NodeCurves(Collector):
             if since >= enough:
                 since = 0.0
                 starts.append(place)
-        requests, local, peer, latency = np.add.reduceat(sums, np.array(starts[:-1], np.int64)).T
-        return {
-            "hit_rate_history": ((local + peer) / requests).tolist(),
-            "latency_history": (latency / requests).tolist(),
-        }
+        return histories(sums, np.array(starts[:-1], np.int64))
+
+
+def histories(counters: Floats, starts: Ints) -> dict[str, list[float]]:
+    """Of the stretches of rows that begin at `starts`. The columns are those `CHARTED`."""
+    requests, local, peer, latency = np.add.reduceat(counters, starts).T
+    return {
+        "hit_rate_history": ((local + peer) / requests).tolist(),
+        "latency_history": (latency / requests).tolist(),
+    }

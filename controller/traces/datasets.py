@@ -6,7 +6,6 @@ import gzip
 import logging
 import os
 import socket
-import ssl
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -111,6 +110,8 @@ def _retrieve(name: str, upstream: str, file: str, folder: Path, transfer: Any, 
 
 def _cause(error: BaseException) -> str:
     """`requests` wraps the system's own error several times over."""
+    import ssl
+
     if status := getattr(getattr(error, "response", None), "status_code", None):
         return f"HTTP status {status}"
     by_proxy = type(error).__name__ == "ProxyError"

@@ -162,7 +162,8 @@ def strays(times: Floats) -> Bools:
 
 
 def are_whole(times: Floats) -> bool:
-    return all(not (times[n : n + _AT_ONCE] % 1).any() for n in range(0, len(times), _AT_ONCE))
+    parts = (times[start : start + _AT_ONCE] for start in range(0, len(times), _AT_ONCE))
+    return all(np.array_equal(part, np.floor(part)) for part in parts)
 
 
 def spread_within_seconds(times: Floats, salt: int = 0) -> Floats:

@@ -1,5 +1,6 @@
 """The entry point. Command modules import their work inside the command, so `--help` stays quick."""
 
+import gc
 import importlib
 import importlib.util
 import os
@@ -15,6 +16,7 @@ from protocol.errors import EdgenodeError, InputError
 from protocol.text import printable
 
 INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 10_000  # at Python's 700, a tenth of the start goes on searching the imports
 # Each has a `register(app)`. `help.py` gives a command its place in `--help`, and its examples.
 COMMAND_MODULES = (
     "run",
@@ -66,6 +68,7 @@ def main() -> None:
     # Before NumPy loads: processes that each start several BLAS threads slow one another to a crawl.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         build.check()
         build_app()(prog_name="edgenode")

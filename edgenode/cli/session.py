@@ -1,6 +1,7 @@
 """What `edgenode run` and `edgenode controller` share: a session with a folder, a display and a summary."""
 
 import contextlib
+import gc
 import ipaddress
 import json
 import os
@@ -61,6 +62,7 @@ def run_session(
         print("That run had finished already.", file=sys.stderr)
         _conclude(cut.summary, cut.folder, as_json)
         return
+    gc.freeze()  # the modules stay, so no collection need search them, least of all those at the exit
     with contextlib.ExitStack() as stack:
         stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # a policy's prints would spoil `--json`
         session = Session(

@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from edgenode.engines.virtual_clock import Simulation
 from edgenode.node.periodic.machine import Inbox, Node, Outbox
 from edgenode.session.session import Session
 from protocol.errors import InputError, RunError
@@ -31,7 +30,7 @@ def drive(session: Session) -> None:
 
 def _play_all(session: Session) -> None:
     controller = session.controller
-    play = Simulation(session).play_period if controller.timed else _lock_step(session)
+    play = _virtual_clock(session) if controller.timed else _lock_step(session)
     session.begin()
     with _collecting_after(_OBJECTS_PER_BLOCK + _OBJECTS_PER_NODE * len(controller.node_ids)):
         while not session.over:
@@ -40,6 +39,12 @@ def _play_all(session: Session) -> None:
             else:
                 play()
             session.tick()
+
+
+def _virtual_clock(session: Session) -> Callable[[], None]:
+    from edgenode.engines.virtual_clock import Simulation  # which a periodic run need not load
+
+    return Simulation(session).play_period
 
 
 def _lock_step(session: Session) -> Callable[[], None]:
