@@ -196,6 +196,7 @@ def test_slots(spread):
     for step, item in enumerate((rng.integers(-300, 300, 20_000) * spread).tolist()):
         adds = not twins[1].of(item) and step // 3000 % 2 == 0
         assert len({(it.add(item) if adds else it.remove(item), it.count, it.of(item)) for it in twins}) == 1
+        assert [it.has(item) for it in twins] == [adds, adds]
         if step % 500 == 0:
             assert twins[0].listed().tolist() == twins[1].listed().tolist()
             assert [twins[0].of(twins[0].item_in(slot + 1)) for slot in range(twins[0].count)] == [
@@ -204,6 +205,23 @@ def test_slots(spread):
         if step % 7001 == 7000:
             for it in twins:
                 it.clear()
+
+
+@pytest.mark.parametrize("items", [3, 50_000])
+def test_recency(items):
+    rng, twins = (
+        np.random.default_rng(1),
+        [kind(items) for kind in forms("edgenode.policies.recency", "Recency")],
+    )
+    for item in rng.choice([0, 1, items // 2, items - 1], 2000).tolist():
+        if item not in twins[1].listed():
+            action = "append"
+        elif (action := rng.choice(["refresh", "remove", "pop_oldest"])) == "pop_oldest":
+            assert twins[0].pop_oldest() == twins[1].pop_oldest()
+            continue
+        for it in twins:
+            getattr(it, action)(item)
+        assert twins[0].listed() == twins[1].listed()
 
 
 def test_the_event_heap():

@@ -19,11 +19,7 @@ cdef class Store:
     cdef bint offer(self, Py_ssize_t item) except -1
     @cython.locals(victim=Py_ssize_t)
     cpdef bint make_room(self, double size, double evictions) except -1
-    @cython.locals(victim=Py_ssize_t)
-    cdef Py_ssize_t evict(self) except? -1
     cpdef int follow(self, admitted, list evicted) except -1
-    @cython.final
-    cdef bint has_place(self, Py_ssize_t item) noexcept
     cdef int enter(self, Py_ssize_t item) except -1
     @cython.locals(slot=Py_ssize_t)
     cdef Py_ssize_t leave(self, Py_ssize_t item) except -1

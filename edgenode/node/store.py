@@ -28,7 +28,7 @@ class Store:
         self.period = 0
 
     def __contains__(self, item: Any) -> bool:
-        return self.has_place(operator.index(item))
+        return self.slots.has(operator.index(item))
 
     def __len__(self) -> int:
         return self.slots.count
@@ -45,7 +45,7 @@ class Store:
         if self.habits is not None and not self.habits.wants(item):
             return False
         size, wanted = self.sizes[item], self.rule.on_miss(item)
-        if wanted is False or not (wanted is True or truth(wanted, "on_miss")):
+        if wanted is not True and (wanted is False or not truth(wanted, "on_miss")):
             return False
         if self.habits is not None:
             if not (self.make_room(size, self.habits.evictions_at_once) or self.habits.overfills()):
@@ -60,23 +60,18 @@ class Store:
 
     def make_room(self, size: float, evictions: float) -> bool:
         """Returns whether so many `evictions` were enough."""
-        while self.free < size and self.slots.count and evictions > 0:
-            victim, evictions = self.evict(), evictions - 1
+        while self.free < size and self.slots.count and evictions > 0.0:
+            named = self.rule.victim()
+            if type(named) is not int and not isinstance(named, np.integer):
+                raise TypeError(f"`victim` must return a cached item, not {named!r}")
+            victim, evictions = named, evictions - 1.0
+            if not self.leave(victim):
+                if not self.rule._dropped[victim]:
+                    raise ValueError(f"`victim` returned {victim}, which is not a cached item")
+                self.rule._dropped[victim] -= 1
             if self.habits is not None:
                 self.habits.on_evict(victim)
         return self.free >= size
-
-    def evict(self) -> int:
-        """Ask the rule for one victim."""
-        named = self.rule.victim()
-        if type(named) is not int and not isinstance(named, np.integer):
-            raise TypeError(f"`victim` must return a cached item, not {named!r}")
-        victim: int = named
-        if not self.leave(victim):
-            if not self.rule._dropped[victim]:
-                raise ValueError(f"`victim` returned {victim}, which is not a cached item")
-            self.rule._dropped[victim] -= 1
-        return victim
 
     def remove(self, item: int, reason: str) -> None:
         if self.leave(item) and self.rule is not None:
@@ -96,13 +91,10 @@ class Store:
             if not self.leave(item):
                 raise ValueError("the policy evicted an item that it did not hold")
         if admitted is not None:
-            if self.has_place(admitted) or not 0 <= admitted < self.sizes.shape[0]:
+            if self.slots.has(admitted) or not 0 <= admitted < self.sizes.shape[0]:
                 raise ValueError("the policy admitted an item that it held, or that does not exist")
             self.enter(admitted)
             check_fits(self.capacity - self.free, self.capacity)
-
-    def has_place(self, item: int) -> bool:
-        return self.slots.of(item) != 0
 
     def enter(self, item: int) -> None:
         self.slots.add(item)

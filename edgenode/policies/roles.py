@@ -27,6 +27,9 @@ class Roles(NamedTuple):
     before_batch: Callable[[RequestBatch], None] | None
     replay: Callable[[RequestBatch], Changes] | None  # of a policy that keeps its own cache
 
+    def hears_requests(self) -> bool:
+        return self.eviction is not None and _has(self.eviction, "on_request", Eviction)
+
 
 def start_roles(
     kind: type[Policy], view: NodeView, params: Any, routing: Mapping[str, Any], cached: Any, whole: NodeView
@@ -67,5 +70,5 @@ def guest_rule(policy: Policy, view: NodeView, cached: Any) -> Eviction:
     return rule(view, policy.params, cached)
 
 
-def _has(policy: Policy, hook: str) -> bool:
-    return getattr(getattr(policy, hook), "__func__", None) is not getattr(Policy, hook)
+def _has(part: Policy | Eviction, hook: str, base: type = Policy) -> bool:
+    return getattr(getattr(part, hook), "__func__", None) is not getattr(base, hook)

@@ -14,6 +14,7 @@ cdef class Slots:
     cdef readonly Py_ssize_t count
 
     cpdef void clear(self) noexcept
+    cpdef bint has(self, Py_ssize_t item) noexcept
     cpdef Py_ssize_t of(self, Py_ssize_t item) noexcept
     cpdef Py_ssize_t item_in(self, Py_ssize_t slot) noexcept
     cpdef Py_ssize_t add(self, Py_ssize_t item) except -1

@@ -12,10 +12,12 @@ class Slots:
     """Numbers a set of items from 1 to `count`."""
 
     def __init__(self) -> None:
+        self._slots: dict[int, int] = {}
+        self.has = self._slots.__contains__  # a fraction of the cost of a method
         self.clear()
 
     def clear(self) -> None:
-        self._slots: dict[int, int] = {}
+        self._slots.clear()
         self._items = [0]
         self.count = 0
 

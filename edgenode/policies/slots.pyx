@@ -30,6 +30,9 @@ cdef class Slots:
         while self.count:
             self.remove(self._items[self.count])
 
+    cpdef bint has(self, Py_ssize_t item) noexcept:
+        return self._cells[_cell(self, item)].slot != 0
+
     cpdef Py_ssize_t of(self, Py_ssize_t item) noexcept:
         return self._cells[_cell(self, item)].slot
 

@@ -91,6 +91,7 @@ class Node:
         self.replayed = ReplayedStore(self.setup.sizes, self.setup.capacity)
         self.roles = roles = start_roles(policy, self.view, params, {}, self.replayed, self.view)
         self.policy, self.replayed.rule = roles.policy, roles.eviction  # type: ignore[assignment]
+        self.replayed.tells_requests = roles.hears_requests()
         self.learns, self._is_passive = "learn" in roles.hooks, not roles.hooks
         self._replay, self._before_batch = roles.replay, roles.before_batch
         self._owners: Any = roles.owners

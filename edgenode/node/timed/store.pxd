@@ -1,10 +1,12 @@
 # optimise fully
 cimport cython
-from libc.stdint cimport uint8_t
+from libc.stdint cimport int64_t, uint8_t
 
 from edgenode.node.store cimport Store
 from edgenode.node.timed.driver cimport Driver
 from edgenode.policies.slots cimport Slots
+
+ctypedef uint8_t[::1] Flags
 
 cdef double ABSENT
 
@@ -28,6 +30,8 @@ cdef class TimedStore(Store):
     @cython.locals(expires=double)
     @cython.final
     cdef double expiry_of(self, Py_ssize_t item) noexcept
+    @cython.locals(stays=Flags, place=Py_ssize_t, slot=Py_ssize_t)
+    cdef tuple _differences(self, const int64_t[:] wanted)
     @cython.final
     cdef int fill(self, Py_ssize_t item, double expires) except -1
     cdef int enter(self, Py_ssize_t item) except -1

@@ -27,7 +27,7 @@ class Changed:
         self.was_here: Any = np.zeros(16, np.uint8).data
 
     def note(self, item: int, was_here: bool) -> None:
-        if not self.slots.of(item):
+        if not self.slots.has(item):
             slot = self.slots.add(item)
             if slot == self.was_here.shape[0]:
                 self.was_here = doubled(self.was_here)
@@ -50,9 +50,9 @@ class TimedStore(Store):
 
     def with_place_for(self, item: int) -> "TimedStore":
         """This store, its guests' or None."""
-        if self.slots.of(item):
+        if self.slots.has(item):
             return self
-        return self.guests if self.guests is not None and self.guests.slots.of(item) else None  # type: ignore[return-value]
+        return self.guests if self.guests is not None and self.guests.slots.has(item) else None  # type: ignore[return-value]
 
     def expiry_of(self, item: int) -> float:
         slot = self.slots.of(item)
@@ -76,13 +76,26 @@ class TimedStore(Store):
         """Make room for exactly `decision`. Returns the items added."""
         items = item_ids(decision, self.sizes.shape[0])
         check_fits(float(np.asarray(self.sizes)[items].sum()), self.capacity)
-        wanted, before = set(items.tolist()), set(self.slots.listed().tolist())
-        added = sorted(wanted - before)
+        added, removed = self._differences(items.data)
         if self.guests is not None:
             for item in added:
                 self.guests.remove(item, "dropped")
-        self.rearrange(added, sorted(before - wanted))
+        self.rearrange(added, removed)
         return added
+
+    def _differences(self, wanted: Any) -> tuple[list[int], list[int]]:
+        """The items to add and those to remove, both ascending as `wanted` is."""
+        added, removed = [], []
+        stays: Any = np.zeros(self.slots.count + 1, np.uint8).data
+        for place in range(wanted.shape[0]):
+            slot = self.slots.of(wanted[place])
+            stays[slot] = True
+            if not slot:
+                added.append(wanted[place])
+        for slot in range(1, self.slots.count + 1):
+            if not stays[slot]:
+                removed.append(self.slots.item_in(slot))
+        return added, sorted(removed)
 
     def fill(self, item: int, expires: float) -> None:
         """Keep bytes that have arrived, in the place that they have here."""
