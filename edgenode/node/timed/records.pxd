@@ -1,4 +1,3 @@
-# optimise fully
 cimport cython
 from libc.stdint cimport int64_t
 
