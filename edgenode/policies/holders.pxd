@@ -10,6 +10,7 @@ cdef class Holders:
 
     @cython.locals(count=Py_ssize_t)
     cdef Py_ssize_t find(self, Py_ssize_t item) noexcept
+    cdef Py_ssize_t peek(self, Py_ssize_t item) noexcept
 
 @cython.final
 cdef class Items:
@@ -38,6 +39,7 @@ cdef class SparseHolders(Holders):
 
     @cython.locals(slot=Py_ssize_t, count=Py_ssize_t, row=Py_ssize_t, bits=int, byte=Py_ssize_t)
     cdef Py_ssize_t find(self, Py_ssize_t item) noexcept
+    cdef Py_ssize_t peek(self, Py_ssize_t item) noexcept
     @cython.locals(byte=Py_ssize_t, bit=int, place=Py_ssize_t)
     cpdef apply(self, Py_ssize_t row, Update update)
     @cython.final

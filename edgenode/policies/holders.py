@@ -29,6 +29,10 @@ class Holders:
                 count += 1
         return count
 
+    def peek(self, item: int) -> int:
+        """Reading it brings what `find` needs into the processor's cache, where one load can."""
+        return 0
+
 
 class Items:
     """Ids one after another. Updates share it, since an array for each would cost more than its use."""
@@ -99,6 +103,10 @@ class SparseHolders(Holders):
                 bits >>= 1
                 row += 1
         return count
+
+    def peek(self, item: int) -> int:
+        bits: int = self._bits[item + 1 if self._slots is None else 0, 0]
+        return bits
 
     def apply(self, row: int, update: Update) -> None:
         items, byte, bit = update.items, row >> 3, _ONE << (row & 7)

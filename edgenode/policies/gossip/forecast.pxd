@@ -8,7 +8,7 @@ cdef extern from "math.h":
     cpdef double exp(double x) noexcept
     cpdef double expm1(double x) noexcept
 
-cdef Py_ssize_t _MEMORIES, _POOLED, _OWN, _OWN_STEP, _OTHERS_STEP
+cdef Py_ssize_t _MEMORIES, _POOLED, _OWN, _OWN_STEP, _OTHERS_STEP, _AGES
 cdef double _NEGLIGIBLE
 
 
@@ -19,11 +19,12 @@ cdef class Counts:
     cdef public int32_t[::1] rows
     cdef public double[:, ::1] table
     cdef public double[::1] totals
+    cdef const double[:, ::1] _left_by_age
 
     @cython.locals(memory=Py_ssize_t, left=double)
     cdef void advance(self, double now) noexcept
-    @cython.locals(row=Py_ssize_t, memory=Py_ssize_t, left=double)
-    cdef int add(self, Py_ssize_t item, double amount) except -1
+    @cython.locals(row=Py_ssize_t, memory=Py_ssize_t, left=double, known=Py_ssize_t)
+    cdef add(self, Py_ssize_t item, double amount)
     @cython.locals(row=Py_ssize_t, memory=Py_ssize_t, left=double, count=double)
     cdef int read(self, Py_ssize_t item, double discount, double[::1] chances, Py_ssize_t first) except -1
     @cython.locals(cell=double)
@@ -34,6 +35,8 @@ cdef class Counts:
     cpdef Py_ssize_t row_for(self, Py_ssize_t item) except -1
 
 
+@cython.locals(whole=Py_ssize_t)
+cdef Py_ssize_t _whole_age(double age) noexcept
 cdef double _in_next_memory(double left) noexcept
 
 
@@ -46,7 +49,7 @@ cdef class Forecast:
     cdef public Py_ssize_t others_seen
 
     cpdef void predict(self, Py_ssize_t item, bint ahead) noexcept
-    @cython.locals(row=Py_ssize_t, memory=Py_ssize_t, own=double, others=double, chance=double)
+    @cython.locals(row=Py_ssize_t, memory=Py_ssize_t, left=double, own=double, others=double, chance=double)
     cdef void _add_chances(self, Counts counts, Py_ssize_t item, double discount, Py_ssize_t first, bint ahead) noexcept
     cpdef int look_ahead(self, double periods, double own_requests) except -1
     cpdef int count_own(self, Py_ssize_t item, double amount) except -1

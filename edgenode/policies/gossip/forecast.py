@@ -1,6 +1,7 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False, cdivision=True
 """Predicts the next request from decaying counts, and learns how far back to look."""
 
+import functools
 from math import exp, expm1
 from typing import Any
 
@@ -17,14 +18,18 @@ _OWN = _POOLED + _MEMORIES
 # One request in so many is a sample for the fit.
 _OWN_STEP = 3
 _OTHERS_STEP = 7
+_AGES = 512  # up to here, what is left of a count is looked up
 _NEGLIGIBLE = 1e-100  # its square is still a normal number
 
 
 class Counts:
     """Requests for each item that has been seen, in memories from `shortest` up."""
 
+    __slots__ = ("__dict__", "_left_by_age")  # which keeps it out of checkpoints
+
     def __init__(self, items: int, shortest: float) -> None:
         self.shortest, self.longest = shortest, shortest * 8.0 ** (_MEMORIES - 1)
+        self._left_by_age: Any = _left_by_age(self.longest).data
         self.now = self.requests = self.amount_sum = 0.0
         self.used = 1  # row 0 stands for every item not seen
         self.rows: Any = zeros_by_item(items)
@@ -45,8 +50,13 @@ class Counts:
             amount *= self.requests / self.amount_sum  # a mean of 1
         row = self.rows[item] or self.row_for(item)
         age = self.now - self.table[row, _MEMORIES]
-        left = exp(-age / self.longest) if age else 1.0
         self.table[row, _MEMORIES] = self.now
+        if (known := _whole_age(age)) >= 0:
+            for memory in range(_MEMORIES):
+                self.table[row, memory] = self.table[row, memory] * self._left_by_age[known, memory] + amount
+                self.totals[memory] += amount
+            return
+        left = exp(-age / self.longest)
         for memory in range(_MEMORIES - 1, -1, -1):
             self.table[row, memory] = self.table[row, memory] * left + amount
             self.totals[memory] += amount
@@ -93,6 +103,23 @@ def _with_rows(table: Floats, rows: int) -> Floats:
     larger = cells[start : start + rows * width].reshape(rows, width)
     larger[: len(table)] = table
     return larger
+
+
+@functools.cache
+def _left_by_age(longest: float) -> Floats:
+    """By [age, memory], the share of a count that is left."""
+    table = _with_rows(np.zeros((0, _MEMORIES + 1)), _AGES)
+    for age in range(_AGES):
+        left = exp(-age / longest)
+        for memory in range(_MEMORIES - 1, -1, -1):
+            table[age, memory], left = left, _in_next_memory(left)
+    return table
+
+
+def _whole_age(age: float) -> int:
+    """Its row in `_left_by_age`, or -1."""
+    whole: int = int(age) if 0 <= age < _AGES else -1
+    return whole if whole == age else -1
 
 
 def _in_next_memory(left: float) -> float:
@@ -144,10 +171,12 @@ class Forecast:
         row = counts.rows[item]
         if not row:
             return
-        left = exp((counts.table[row, _MEMORIES] - counts.now) / counts.longest)
+        age = counts.now - counts.table[row, _MEMORIES]
+        known = _whole_age(age)
+        left = exp(-age / counts.longest) if known < 0 else 0.0
         own = others = 0.0
         for memory in range(_MEMORIES - 1, -1, -1):
-            count = counts.table[row, memory] * left
+            count = counts.table[row, memory] * (left if known < 0 else counts._left_by_age[known, memory])
             if count < _NEGLIGIBLE:
                 break
             chance = count * count / ((count + discount) * (counts.totals[memory] + 1))
@@ -156,7 +185,7 @@ class Forecast:
             own += self.for_own.weights[first + memory] * chance
             if first == _POOLED:
                 others += self.for_others.weights[first + memory] * chance
-            left = _in_next_memory(left)
+            left = left and _in_next_memory(left)
         self.own_chance += own
         self.others_chance += others
 

@@ -23,6 +23,9 @@ from edgenode.policies.with_eviction import WithEviction
 _SHARES_REMEMBERED = 20_000  # requests
 _REQUESTS_PER_REVIEW = 8
 _PAYBACK = 0.25  # of the requests heard so far
+_LEAST_WEIGHT = 1e-300
+# The items, how many at the end are this node's, what each counts for, and the sum of that by group.
+_Heard = tuple[Ints, int, Floats, Any]
 
 
 class Gossip(WithEviction):
@@ -52,6 +55,7 @@ class Gossip(WithEviction):
         self.slots_nearby = (view.capacity + float(view.peer_capacities.sum())) / around.typical_size
         self.slots_nearby = min(max(self.slots_nearby, 1), view.items)
         self.typical_weight = float(view.item_weights.mean())
+        self._all_weigh = view.item_weights.min() >= _LEAST_WEIGHT
         self.forecast = Forecast(view.items)
         self.worth = Worth(view, self.forecast, params.marginal, self.by_size)
         self.group_requests = np.ones(len(around.savings))
@@ -157,35 +161,46 @@ class Gossip(WithEviction):
 
     def _absorb(self, records: Mapping[int, Arrays]) -> None:
         """Count the last period's requests that this node could have served."""
-        view, around = self.view, self.around
-        own = records.get(view.id)
-        if around.overlapping:
-            parts = {node: self._within_reach(node, record) for node, record in records.items()}
-            items, weights, groups = (np.concatenate(column) for column in zip(*parts.values(), strict=True))
-            own_count = len(parts[view.id][0]) if own else 0
-        else:
-            asked = [record["items"] for record in records.values()]
-            items, own_count = np.concatenate(asked, dtype=np.int64), len(own["items"]) if own else 0
-            groups = np.repeat([around.places[node] for node in records], list(map(len, asked)))
-            weights, start = view.item_weights[items], 0
-            for record, part in zip(records.values(), asked, strict=True):
-                if "weights" in record:
-                    weights[start : start + len(part)] = record["weights"]
-                start += len(part)
-        if len(items) and not 0 <= items.min() <= items.max() < view.items:
-            raise ValueError("a note names an item that does not exist")
+        around = self.around
+        items, own_count, amounts, by_group = (self._reachable if around.overlapping else self._all)(records)
         self.forecast.preload(items.data)
         self.forecast.sample_others(items[: len(items) - own_count].data)  # the own record is the last
         if not len(items):
             return
-        amounts = weights / np.maximum(view.item_weights[items], 1e-300)
         self.forecast.pool(self.worth.period, items.data, amounts.data)
         self._heard = items
         self.span += (len(items) - self.span) / (10 if self.span else 1)
         fading, count = math.exp(-len(items) / _SHARES_REMEMBERED), len(around.savings)
-        self.group_requests = grown(self.group_requests, count)[:count] * fading
-        self.group_requests += np.bincount(groups, amounts, count)
+        self.group_requests = grown(self.group_requests, count)[:count] * fading + by_group
         self._follow_shares()
+
+    def _all(self, records: Mapping[int, Arrays]) -> _Heard:
+        asked, places = [record["items"] for record in records.values()], self.around.places
+        items, lengths = self._known(np.concatenate(asked, dtype=np.int64)), list(map(len, asked))
+        groups, own_count = [places[node] for node in records], lengths[-1] if self.view.id in records else 0
+        if self._all_weigh and not any("weights" in record for record in records.values()):
+            return items, own_count, np.ones(len(items)), np.bincount(groups, lengths, len(places))
+        weights, start = self.view.item_weights[items], 0
+        for record, length in zip(records.values(), lengths, strict=True):
+            if "weights" in record:
+                weights[start : start + length] = record["weights"]
+            start += length
+        return items, own_count, *self._amounts(items, weights, np.repeat(groups, lengths))
+
+    def _reachable(self, records: Mapping[int, Arrays]) -> _Heard:
+        parts = {node: self._within_reach(node, record) for node, record in records.items()}
+        items, weights, groups = (np.concatenate(column) for column in zip(*parts.values(), strict=True))
+        own_count = len(parts[self.view.id][0]) if self.view.id in records else 0
+        return self._known(items), own_count, *self._amounts(items, weights, groups)
+
+    def _known(self, items: Ints) -> Ints:
+        if len(items) and items.view(np.uint64).max() >= self.view.items:  # a negative id is huge
+            raise ValueError("a note names an item that does not exist")
+        return items
+
+    def _amounts(self, items: Ints, weights: Floats, groups: Ints) -> tuple[Floats, Any]:
+        amounts = weights / np.maximum(self.view.item_weights[items], _LEAST_WEIGHT)
+        return amounts, np.bincount(groups, amounts, len(self.around.savings))
 
     def _within_reach(self, node: int, record: Arrays) -> tuple[Ints, Floats, Ints]:
         """Where cells overlap: the items, weights and groups of those that could have come here."""

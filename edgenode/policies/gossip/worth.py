@@ -65,7 +65,7 @@ class Worth:
         """Reading it brings what `of` needs into the processor's cache."""
         own, pooled = self.forecast.own, self.forecast.pooled
         counts = own.table[own.rows[item], 0] + pooled.table[pooled.rows[item], 0]
-        total: float = self.sizes[item] + self.item_weights[item] + counts
+        total: float = self.sizes[item] + self.item_weights[item] + counts + self.holders.peek(item)
         return total
 
     def of(self, item: int, held: bool, ahead: bool) -> float:
