@@ -81,7 +81,6 @@ MARGINS = {
 
 
 CASES = [(name, *kind) for name in MARGINS for kind in [(True, False), (True, True), (False, True)]]
-CASES.remove(("wtinylfu", True, True))  # far apart, as the manual says
 
 
 @pytest.mark.parametrize(("name", "ageing", "heavy"), CASES)
@@ -97,7 +96,10 @@ def test_every_rule_agrees_with_libcachesim_on_ageing_items_and_heavy_tailed_siz
     theirs = [
         cache.get(libcachesim.Request(obj_id=item + 1, obj_size=sizes[item])) for item in items.tolist()
     ]
-    lead = np.mean(hits_of(cache_of(name, capacity, sizes), items.tolist())) - np.mean(theirs)
+    params = {}
+    if name == "wtinylfu" and ageing and heavy:  # where the paper's rule is far behind libCacheSim's
+        params, below = {"cap_probation": True}, 0.07
+    lead = np.mean(hits_of(cache_of(name, capacity, sizes, **params), items.tolist())) - np.mean(theirs)
     assert -below <= lead <= above
 
 
@@ -108,6 +110,21 @@ def test_wtinylfu_follows_ageing_items_better_if_it_rotates_its_victims():
         np.mean(hits_of(cache_of("wtinylfu", 300, [1] * 3000, rotate=it), items)) for it in (False, True)
     )
     assert rotating > plain + 0.03
+
+
+def test_wtinylfu_with_a_capped_probation_tracks_what_is_cached():
+    rng = np.random.default_rng(1)
+    cache = cache_of("wtinylfu", 300, rng.integers(1, 9, 400), cap_probation=True)
+    segments, overflowed = (cache.window, cache.probation, cache.protected, cache.surplus), 0
+    for step, item in enumerate(
+        (np.arange(4000) * 0.1 - rng.exponential(20, 4000)).astype(int).clip(0).tolist()
+    ):
+        play(cache, item)
+        if cache.surplus.items and step % 5 == 0:
+            overflowed += 1
+            cache.cached.remove(cache.surplus.oldest(), "purged")
+        assert sorted(item for segment in segments for item in segment.items) == list(cache.cached)
+    assert overflowed > 10
 
 
 def test_gdsf_lets_go_of_favourites_that_nobody_asks_for_any_more():

@@ -14,6 +14,7 @@ Choice = dict[str, Any]  # a `name`, and the keys of `[policy]` or of `[routing]
 _RULES = [
     *("arc", "lru", "lfu", "gdsf", "s3fifo", "sieve", "lru-mad", "wtinylfu"),
     *({"name": "wtinylfu", "rotate": True, "window_share": share} for share in (0.01, 0.2)),
+    {"name": "wtinylfu", "rotate": True, "cap_probation": True},
     *({"name": "qlru-delta", "q": q} for q in (1.0, 0.1)),
     *({"name": "ogb", "boost": boost} for boost in (1.0, 8.0)),
 ]

@@ -17,6 +17,7 @@ class WTinyLfuParams:
     window_share: float = 0.01  # of the capacity; the window has room for the smallest item at least
     sample: int = 10  # W / C: all counts are halved after this many requests for each cached item
     rotate: bool = False  # victims that win become the most recent, so that no stale one blocks the way
+    cap_probation: bool = False  # at a fifth of the main cache, as in libCacheSim; the rest goes unopposed
 
     def __post_init__(self) -> None:
         check_range(self, "window_share", 0, 1)
@@ -32,6 +33,7 @@ class WTinyLfu(Eviction):
 
     def start(self) -> None:
         self.window, self.probation, self.protected = Segment(), Segment(), Segment()
+        self.surplus = Segment()  # what has overflowed a capped probation. Its room counts as free
         capacity, smallest = self.view.capacity, float(self.view.sizes.min())
         window = max(self.params.window_share * capacity, smallest) if self.params.window_share else 0.0
         self.window_room, self.main_room = room(window), room(capacity - window)
@@ -51,10 +53,14 @@ class WTinyLfu(Eviction):
 
     def on_hit(self, item: int) -> None:
         self.on_wait(item)
+        if item in self.surplus.items:
+            self.surplus.move(item, self.probation)
         if item in self.probation.items:
             self.probation.move(item, self.protected)
             while self.protected.items and self.protected.size > _PROTECTED_SHARE * self.main_room:
                 self.protected.move(self.protected.oldest(), self.probation)
+                if self.params.cap_probation:
+                    self._cap_probation()
         else:
             (self.window if item in self.window.items else self.protected).items.move_to_end(item)
 
@@ -66,6 +72,8 @@ class WTinyLfu(Eviction):
 
     def victim(self) -> int:
         self._drain_window(self.entering)
+        if self.surplus.items:
+            return self.surplus.discard(self.surplus.oldest())
         window = self.window
         main = self.probation if self.probation.items else self.protected
         if window.items and (window.size + self.entering > self.window_room or not main.items):
@@ -80,8 +88,12 @@ class WTinyLfu(Eviction):
         self._drain_window(0.0)
 
     def on_remove(self, item: int, reason: str) -> None:
-        for segment in (self.window, self.probation, self.protected):
+        for segment in (self.window, self.probation, self.protected, self.surplus):
             segment.discard(item)
+
+    def _cap_probation(self) -> None:
+        while self.probation.size > (1 - _PROTECTED_SHARE) * self.main_room:
+            self.probation.move(self.probation.oldest(), self.surplus)
 
     def _main_free(self) -> float:
         return self.main_room - self.probation.size - self.protected.size
