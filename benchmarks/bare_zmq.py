@@ -123,6 +123,11 @@ def _node(node: int, script: Script, ports: Any, bound: Any) -> None:
 
 def timed(action: Callable[[], object]) -> dict[str, float]:
     """Seconds of wall time, and of CPU time in this process and its children."""
-    began, used = time.perf_counter(), sum(os.times()[:4])
+    began, used = time.perf_counter(), _cpu_seconds()
     action()
-    return {"wall": time.perf_counter() - began, "cpu": sum(os.times()[:4]) - used}
+    return {"wall": time.perf_counter() - began, "cpu": _cpu_seconds() - used}
+
+
+def _cpu_seconds() -> float:
+    """`os.times` alone counts in hundredths, which is coarse for the quickest baselines."""
+    return time.process_time() + sum(os.times()[2:4])

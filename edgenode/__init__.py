@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 with contextlib.suppress(Exception):
     importlib.import_module("protocol")
 
-__version__ = "0.3.0"
+__version__ = "0.3.1"
 
 # Loaded on first use, so that a node process and `edgenode --help` import only what they need.
 _HOMES = {

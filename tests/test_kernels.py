@@ -4,12 +4,13 @@ import copy
 import functools
 import importlib
 import runpy
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from edgenode.policies.state import capture, reinstate
+from edgenode.policies.state import attributes, capture, reinstate
 from protocol import build
 from protocol.messages import Report, Requests, Tally
 
@@ -238,7 +239,7 @@ def test_the_event_heap():
 
 
 def test_a_joint_action_table_learns_the_same_in_numpy():
-    found = []
+    found = defaultdict(list)
     for form in forms("edgenode.policies.joint", "JointActionTable"):
         rng, table = np.random.default_rng(1), form(ITEMS, 3)
         for _ in range(60):
@@ -247,8 +248,17 @@ def test_a_joint_action_table_learns_the_same_in_numpy():
             table.observe(peers)
             table.update(own, rewards[own])
             table.update_all(rng.random(ITEMS) < 0.3, rewards)
-        found.append(spelled([table.expected(), table.rows, table.entries]))
-    assert found[0] == found[1]
+            found[form].append(spelled([table.expected(), table.rows, table.entries]))
+        found[form].append(sorted(attributes(table)))  # so each build reads the other's checkpoints
+    compiled, in_numpy = found.values()
+    assert compiled == in_numpy
+
+
+def test_gossips_counts_save_the_same_in_both_builds():
+    compiled, plain = (
+        dict(capture(form(9, 1.0))[1]) for form in forms("edgenode.policies.gossip.forecast", "Counts")
+    )
+    assert compiled == plain
 
 
 def test_ranked():

@@ -3,6 +3,7 @@ import pytest
 
 import edgenode
 from benchmarks.bursty_traces import write_bursty_trace
+from edgenode.policies.gossip.forecast import Forecast
 from tests.support import run_inline, small, step_through, write_trace
 
 both = pytest.mark.parametrize("policy", ["gossip", "gossip-bandit"])
@@ -143,3 +144,12 @@ def test_on_a_quiet_ring_it_spares_the_origin_as_much_as_lru():
     keys = {"nodes": 24, "topology.kind": "ring", "periods": 20, "workload.requests_per_period": 80}
     gossip, lru = (edgenode.run("cdn", policy=name, set=keys) for name in ("gossip", "lru"))
     assert gossip["origin_offload"] > lru["origin_offload"] - 0.02 > 0
+
+
+@pytest.mark.parametrize("age", [0, 1, 511, 512, 3000])
+def test_counts_fade_alike_whether_their_age_is_looked_up_or_not(age):
+    forecast, item = Forecast(3), np.array([2])
+    for period in (5, 5 + age):
+        forecast.pool(period, item.data, np.ones(1).data)
+    row = np.asarray(forecast.pooled.table)[forecast.pooled.rows[2]]
+    assert row[:-1] == pytest.approx(1 + np.exp(-age / 8.0 ** np.arange(7)), rel=1e-9)
