@@ -9,14 +9,16 @@ from controller.workload import RequestTable
 from edgenode.engines.modelled_links import Network
 from edgenode.node.timed.driver import new_request
 
+_PEEKS = 32  # a power of 2
+
 
 class Users:
     """Each row of the table becomes a `Request` when its time has come."""
 
     def __init__(self, table: RequestTable, sizes: Any, nodes: int) -> None:
         self.played, self._last_node = 0, nodes
-        self._known = len(sizes)
-        self._sizes: Any = _reals(sizes.take(table.items, mode="clip"))  # quicker than one at a time
+        self._sizes: Any = _reals(sizes)
+        self._peeked = 0.0  # keeps the C compiler from dropping the loads of `_peek`
         self._nodes: Any = _wholes(table.nodes)
         self._items: Any = _wholes(table.items)
         self._users: Any = _wholes(table.users)
@@ -34,11 +36,13 @@ class Users:
             place = self.played
             self.played += 1
             time, item, node = self._times[place], self._items[place], self._nodes[place]
-            if not (0 <= item < self._known and 0 < node <= self._last_node):
+            if not place & (_PEEKS - 1):
+                self._peek(place, min(place + _PEEKS, self._items.shape[0]))
+            if not (0 <= item < self._sizes.shape[0] and 0 < node <= self._last_node):
                 network.active = None
                 raise ValueError("a request is for no item, or at no node")
             network.run_until(time)
-            request = new_request(place, item, self._users[place], self._weights[place], self._sizes[place])
+            request = new_request(place, item, self._users[place], self._weights[place], self._sizes[item])
             if not self._plain:
                 contexts, access, sent, offsets, passes = self._further
                 request.context = request.context if contexts is None else contexts[place]
@@ -48,6 +52,17 @@ class Users:
                 request.passes = passes is not None and passes[place]
             network.active = port = network.ports[node - 1]
             port.node.user_asks(time, time, request, None)
+
+    def _peek(self, start: int, stop: int) -> None:
+        """Bring these rows into the processor's cache. Loads with nothing between them overlap."""
+        total, whole = 0.0, 0
+        for place in range(start, stop):
+            item = self._items[place]
+            total += self._times[place] + self._weights[place]
+            whole += self._nodes[place] ^ self._users[place]
+            if 0 <= item < self._sizes.shape[0]:
+                total += self._sizes[item]
+        self._peeked = total + whole
 
 
 def _wholes(column: Any) -> Any:
