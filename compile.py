@@ -28,7 +28,8 @@ SHARED = "protocol._cython"  # Cython's own support code, compiled once for all 
 DIRECTIVES = {"language_level": 3, "annotation_typing": False, "infer_types": True, "auto_pickle": False}
 DIRECTIVES["binding"] = False  # signatures for `inspect` cost a tenth more; the classes of users ask for them
 # Both builds must round alike: no fused multiply-add, and no rewriting of arithmetic or of pow.
-UNIX_FLAGS = ["-O1", "-g0", "-w", "-fno-plt", "-fno-fast-math", "-ffp-contract=off", "-fno-builtin-pow"]
+UNIX_FLAGS = ["-O1", "-g0", "-fno-plt", "-fno-fast-math", "-ffp-contract=off", "-fno-builtin-pow"]
+UNIX_FLAGS += ["-w", "-Wno-all"]  # with -w alone, GCC still spends a tenth of its time on finding warnings
 FLAGS = ["/fp:strict"] if sys.platform == "win32" else UNIX_FLAGS
 # -O2 takes nearly twice as long, and gains only in C loops. A module's .pxd or .pyx asks for it by this line.
 OPTIMISE_FULLY = "# optimise fully"
