@@ -63,8 +63,7 @@ class Worth:
 
     def peek(self, item: int) -> float:
         """Reading it brings what `of` needs into the processor's cache."""
-        own, pooled = self.forecast.own, self.forecast.pooled
-        counts = own.table[own.rows[item], 0] + pooled.table[pooled.rows[item], 0]
+        counts = self.forecast.own.peek(item) + self.forecast.pooled.peek(item)
         total: float = self.sizes[item] + self.item_weights[item] + counts + self.holders.peek(item)
         return total
 
